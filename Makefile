@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PACKAGES := plugins engine store calendars strategies
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.installed
+	$(BIN)/steelyard demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# mypy and import-linter need the folders nested as they install, so they get a nested copy.
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	tree=$$(mktemp -d) && trap 'rm -rf $$tree' EXIT && \
+	cp -r app $$tree/steelyard && cp -r $(PACKAGES) $$tree/steelyard && cp pyproject.toml $$tree && \
+	cd $$tree && $(BIN)/mypy --cache-dir $(CURDIR)/.mypy_cache -p steelyard && $(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/run.py
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,1 @@
+"""Steelyard: an event-driven, plugin-based engine for long–short equity strategies."""

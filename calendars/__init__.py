@@ -1,0 +1,1 @@
+"""Trading days, rebalance schedules and short-sale ban calendars."""

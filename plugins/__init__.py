@@ -1,0 +1,1 @@
+"""The built-in components: a folder for each hook, a module for each component."""

@@ -1,0 +1,1 @@
+"""DuckDB storage: schema, migrations, importers and accounts."""

@@ -1,0 +1,1 @@
+"""The shipped strategies and studies, as TOML files."""
