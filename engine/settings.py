@@ -1,0 +1,75 @@
+"""The engine's own keys in a strategy file. Components validate theirs separately."""
+
+import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Entry = dict[str, Any]  # a component's table: `use`, and its parameters
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class Universe(Section):
+    members: str | None = None
+    countries: tuple[str, ...] | None = None
+    sectors: tuple[str, ...] | None = None
+    min_size: float | None = Field(None, gt=0)
+
+
+class Screening(Section):
+    window: int = Field(756, ge=2)
+    warmup: int = Field(12, ge=0)
+
+
+class Portfolio(Section):
+    short: float = Field(0.3, ge=0, le=1)
+
+
+class Conflicts(Section):
+    relax: tuple[str, ...] = ()
+    hold: bool = False
+
+
+class Execution(Section):
+    lag: int = Field(0, ge=0, le=250)
+    whole_shares: bool = False
+
+
+class Treatment(Section):
+    """The keys that any criterion's entry may have, whatever its component."""
+
+    weigh: bool = True
+    winsorise: float = Field(0.0, ge=0, lt=0.5)
+    rank: bool = False
+
+
+class Settings(Section):
+    plugins: tuple[str, ...] = ()
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    currency: Annotated[str, Field(pattern="^[A-Z]{2}[A-Za-z]$")] = "EUR"
+    calendar: str = "XPAR"
+    schedule: Literal["weekly", "monthly", "quarterly"] = "monthly"
+    benchmark: str = "cap_weighted"
+    capital: float = Field(1_000_000.0, gt=0)
+    seed: int = Field(0, ge=0)
+    esg_provider: str | None = None
+    as_of: int | None = Field(None, ge=1)
+    universe: Universe = Field(default_factory=Universe)
+    screening: Screening = Field(default_factory=Screening)
+    portfolio: Portfolio = Field(default_factory=Portfolio)
+    conflicts: Conflicts = Field(default_factory=Conflicts)
+    execution: Execution = Field(default_factory=Execution)
+    regime: Entry | None = None
+    weighting: Entry | None = None
+    classifier: Entry | None = None
+    objective: Entry | None = None
+    solver: Entry | None = None
+    criteria: dict[str, Entry] = Field(default_factory=dict)
+    rules: dict[str, Entry] = Field(default_factory=dict)
+    costs: dict[str, Entry] = Field(default_factory=dict)

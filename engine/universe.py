@@ -1,0 +1,56 @@
+"""Which stocks a strategy and its benchmark may hold."""
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.panel import as_days
+from steelyard.engine.settings import Universe
+from steelyard.errors import ConfigError, DataError, suggest
+from steelyard.store.snapshot import Snapshot
+
+_ASSET_COLUMNS = ["name", "country", "currency", "sector"]
+
+
+def assets_in(snapshot: Snapshot, tickers: pd.Index, universe: Universe) -> pd.DataFrame:
+    """The descriptions of the tickers that are in the universe's countries and sectors."""
+    if snapshot.assets is None:
+        assets = pd.DataFrame("", index=tickers, columns=_ASSET_COLUMNS)
+    else:
+        assets = snapshot.assets.set_index("ticker")[_ASSET_COLUMNS].reindex(tickers).fillna("")
+    keep = np.ones(len(assets), dtype=bool)
+    for key, column in (("countries", "country"), ("sectors", "sector")):
+        wanted = getattr(universe, key)
+        if wanted is None:
+            continue
+        present = set(assets[column]) - {""}
+        for name in sorted(set(wanted) - present):
+            remedy = (
+                suggest(name, present, 60) or "Import them with `steelyard import assets FILE`."
+            )
+            raise ConfigError(f"universe.{key}: no stock has the {column} {name!r}. {remedy}")
+        keep &= assets[column].isin(wanted).to_numpy()
+    if not keep.any():
+        raise ConfigError("universe: no stock is in those countries and sectors. Widen one list.")
+    return assets[keep]
+
+
+def membership(snapshot: Snapshot, name: str, tickers: pd.Index, days: np.ndarray) -> np.ndarray:
+    """Whether each stock is in the index on each day."""
+    if snapshot.members is None:
+        raise DataError(
+            "universe.members: the store has no index membership. Import it with "
+            f"`steelyard import members FILE --name {name}`."
+        )
+    spells = snapshot.members[snapshot.members["name"] == name]
+    if spells.empty:
+        raise ConfigError(
+            f"universe.members: the store has no members of {name!r}. "
+            f"{suggest(name, set(snapshot.members['name']))}"
+        )
+    starts = np.searchsorted(days, as_days(spells["start"]))
+    ends = np.searchsorted(days, as_days(spells["end"]), side="right")  # NaT sorts last
+    member = np.zeros((len(tickers), len(days)), dtype=bool)
+    for stock, start, end in zip(tickers.get_indexer(spells["ticker"]), starts, ends, strict=True):
+        if stock >= 0:
+            member[stock, start:end] = True
+    return member
