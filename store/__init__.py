@@ -1,1 +1,5 @@
 """DuckDB storage: schema, migrations, importers and accounts."""
+
+from steelyard.store.store import Store
+
+__all__ = ["Store"]

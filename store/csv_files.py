@@ -1,0 +1,101 @@
+"""Our own CSV files: one writer, and its exact inverse."""
+
+import io
+import os
+from collections.abc import Iterator, Sequence
+from typing import IO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from steelyard.errors import DataError
+
+# What a spreadsheet would run. Leading apostrophes are included so that the guard can always be
+# taken off again: the text '=x is written as ''=x.
+_FORMULA = r"'*[=+\-@\t\r]"
+_ROWS_AT_ONCE = 200_000
+
+
+def write_csv(frame: pd.DataFrame, target: str | os.PathLike[str] | IO) -> None:
+    """Write a frame's columns, without its index, as UTF-8 to a path or a stream."""
+    if isinstance(target, str | os.PathLike):
+        with open(target, "wb") as stream:
+            write_csv(frame, stream)
+        return
+    for block in _blocks(frame):
+        target.write(block.decode() if isinstance(target, io.TextIOBase) else block)
+
+
+def read_own_csv(
+    path: str | os.PathLike[str], text: Sequence[str] = (), dates: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Read what `write_csv` wrote. Columns in `text` stay text, with "" where they are empty."""
+    types = dict.fromkeys(text, pa.string()) | dict.fromkeys(dates, pa.timestamp("us"))
+    try:
+        with open(path, "rb") as stream:
+            table = arrow_csv.read_csv(
+                stream,
+                parse_options=arrow_csv.ParseOptions(newlines_in_values=True),
+                convert_options=arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
+            )
+    except pa.ArrowInvalid as error:
+        raise DataError(f"{path} is not as Steelyard wrote it: {error}") from None
+    columns = [_restored(column) for column in table.columns]
+    names = unguard(pa.array(table.column_names)).to_pylist()
+    return pa.table(columns, names=names).to_pandas()
+
+
+def unguard(cells: pa.Array) -> pa.Array:
+    """Remove the apostrophe that protects formula-like text."""
+    if not pc.any(pc.starts_with(cells, "'")).as_py():
+        return cells
+    return pc.replace_substring_regex(cells, f"^'({_FORMULA})", r"\1")
+
+
+def _restored(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_null(column.type):
+        return column.cast(pa.float64())
+    return unguard(column) if pa.types.is_string(column.type) else column
+
+
+def _blocks(frame: pd.DataFrame) -> Iterator[bytes]:
+    names = _text(pa.array([str(name) for name in frame.columns], pa.string()))
+    yield (",".join(names.to_pylist()) + "\n").encode()
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        part = frame.iloc[start : start + _ROWS_AT_ONCE]
+        cells = [_cells(column).fill_null("") for _, column in part.items()]
+        lines = pc.binary_join_element_wise(*cells, ",")
+        if len(cells) == 1:  # an empty line would be no row at all
+            lines = pc.if_else(pc.equal(lines, ""), '""', lines)
+        joined = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
+        yield joined[0].as_buffer().to_pybytes() + b"\n"
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    try:
+        values = pa.array(column, from_pandas=True)
+    except (pa.ArrowInvalid, pa.ArrowTypeError):  # a column of mixed types
+        values = pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if pa.types.is_timestamp(values.type):
+        values = values.cast(pa.date32())
+    cells = values.cast(pa.string())
+    if pa.types.is_floating(values.type):
+        # 100.0 and not 100, so that the column is read back as floats.
+        whole = pc.ascii_is_decimal(pc.ascii_ltrim(cells, "-"))
+        return pc.binary_join_element_wise(cells, pc.if_else(whole, ".0", ""), "")
+    is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
+    return _text(cells) if is_text else cells
+
+
+def _text(cells: pa.Array) -> pa.Array:
+    encoded = cells.dictionary_encode()
+    words = pc.replace_substring_regex(encoded.dictionary, f"^({_FORMULA})", r"'\1")
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(words, '"', '""'), '"', "")
+    words = pc.if_else(pc.match_substring_regex(words, '[",\r\n]'), quoted, words)
+    return words.take(encoded.indices)

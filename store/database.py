@@ -1,0 +1,167 @@
+"""Opening our DuckDB files: locks, format versions, migrations and all-or-nothing writes."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from steelyard.errors import DataError
+
+Connection = duckdb.DuckDBPyConnection
+
+LOCK_WAIT = 5.0  # seconds
+
+_CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file. Script n of `migrations` takes it from format version n to n + 1.
+
+    To change a schema, append a script: released ones are never edited.
+    """
+
+    noun: str  # "store" or "account"
+    migrations: tuple[str, ...]
+    remedy: str  # what to do when the file does not exist
+
+
+def exists(path: Path) -> bool:
+    """An empty file, as mktemp leaves, counts as none."""
+    return path.exists() and (path.is_dir() or path.stat().st_size > 0)
+
+
+@contextmanager
+def connect(
+    path: Path, form: Format, *, write: bool = False, wait: float | None = None
+) -> Iterator[Connection]:
+    """Hold an existing file, migrated to the current version. Waits `wait` s for a lock."""
+    if not exists(path):
+        raise DataError(f"There is no {form.noun} at {path}. {form.remedy}")
+    _require_duckdb(path, form)
+    with _translated(path, form):
+        db = _open(path, form, write, wait)
+        try:
+            if _version(db, path, form) < len(form.migrations):
+                db.close()
+                db = _open(path, form, True, wait)
+                _migrate(db, form, _version(db, path, form))
+            yield db
+        finally:
+            db.close()
+
+
+@contextmanager
+def create(path: Path, form: Format) -> Iterator[Connection]:
+    """Build a new file aside and move it into place, so that a failure leaves none."""
+    if not path.parent.is_dir():
+        raise DataError(f"Cannot create {path}: make the folder {path.parent} first.")
+    with (
+        tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as folder,
+        _translated(path, form),
+    ):
+        draft = Path(folder, "draft.duckdb")
+        db = _open(draft, form, True, 0)
+        try:
+            db.execute("CREATE TABLE steelyard (kind VARCHAR, format_version INTEGER)")
+            db.execute("INSERT INTO steelyard VALUES (?, 0)", [form.noun])
+            _migrate(db, form, 0)
+            yield db
+            db.execute("CHECKPOINT")
+        finally:
+            db.close()
+        if exists(path):
+            raise DataError(f"Another process created {path} meanwhile. Run this command again.")
+        os.replace(draft, path)
+
+
+@contextmanager
+def transaction(db: Connection, *, commit: bool = True) -> Iterator[None]:
+    """Everything inside is stored, or nothing."""
+    db.execute("BEGIN")
+    try:
+        yield
+    except BaseException:
+        db.execute("ROLLBACK")
+        raise
+    db.execute("COMMIT" if commit else "ROLLBACK")
+
+
+def _open(path: Path, form: Format, write: bool, wait: float | None) -> Connection:
+    deadline = time.monotonic() + (LOCK_WAIT if wait is None else wait)
+    while True:
+        try:
+            # An absolute path, since DuckDB gives names such as ":memory:" a meaning.
+            return duckdb.connect(str(path.absolute()), read_only=not write, config=_CONFIG)
+        except duckdb.Error as error:
+            signs = ("lock on file", "different configuration", "already", "another process")
+            if not any(sign in str(error) for sign in signs):
+                raise
+            if time.monotonic() >= deadline:
+                raise DataError(
+                    f"The {form.noun} {path} is busy: another process holds it. Wait for that "
+                    "to finish, or close the program that has it open, and try again."
+                ) from None
+            time.sleep(0.05)
+
+
+def _require_duckdb(path: Path, form: Format) -> None:
+    # DuckDB would open a CSV or Parquet file as a view. The file is told by its name and not by
+    # its first bytes, because closing any handle on it would drop this process's lock.
+    data_suffixes = {".csv", ".tsv", ".parquet", ".json", ".gz", ".xlsx"}
+    if path.is_dir() or path.suffix.lower() in data_suffixes:
+        raise _foreign(path, form)
+
+
+def _foreign(path: Path, form: Format) -> DataError:
+    return DataError(f"{path} is not a Steelyard {form.noun}. Check the path.")
+
+
+def _version(db: Connection, path: Path, form: Format) -> int:
+    try:
+        row = db.execute("SELECT kind, format_version FROM steelyard").fetchone()
+    except (duckdb.CatalogException, duckdb.BinderException):
+        row = None
+    if row is None or row[0] != form.noun:
+        raise _foreign(path, form)
+    if row[1] > len(form.migrations):
+        raise DataError(
+            f"The {form.noun} {path} has format version {row[1]}, and this Steelyard reads up to "
+            f"{len(form.migrations)}. Upgrade Steelyard."
+        )
+    return int(row[1])
+
+
+def _migrate(db: Connection, form: Format, version: int) -> None:
+    with transaction(db):
+        for script in form.migrations[version:]:
+            db.execute(script)
+        db.execute("UPDATE steelyard SET format_version = ?", [len(form.migrations)])
+
+
+@contextmanager
+def _translated(path: Path, form: Format) -> Iterator[None]:
+    """Turn DuckDB's complaints about the file or the disk into messages."""
+    try:
+        yield
+    except (
+        duckdb.IOException,
+        duckdb.SerializationException,
+        duckdb.TransactionException,
+        duckdb.FatalException,
+    ) as error:
+        if "not a valid DuckDB" in str(error):
+            raise _foreign(path, form) from None
+        raise DataError(
+            f"Cannot use the {form.noun} {path}: {error}. Check its permissions and the free "
+            "disk space; if the file is damaged, restore a copy."
+        ) from None

@@ -1,0 +1,43 @@
+"""Sorting and matching rows by key, as integers: much quicker than joining on text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+
+def key_codes(frames: Sequence[pd.DataFrame], key: Sequence[str]) -> list[np.ndarray]:
+    """One int64 a row of each frame, equal where the keys are and sorting as they do."""
+    codes = np.zeros(sum(map(len, frames)), np.int64)
+    for name in key:
+        column = pd.concat([frame[name] for frame in frames], ignore_index=True)
+        part, values = pd.factorize(column, sort=True, use_na_sentinel=False)
+        codes *= len(values)
+        codes += part
+    return np.split(codes, np.cumsum([len(frame) for frame in frames[:-1]]))
+
+
+def last_by_key(frame: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
+    """The last row of each key, sorted by key."""
+    (codes,) = key_codes([frame], key)
+    if (codes[1:] > codes[:-1]).all():
+        return frame.reset_index(drop=True)
+    order = np.argsort(codes, kind="stable")
+    last = np.append(np.diff(codes[order]) != 0, True)
+    return frame.take(order[last]).reset_index(drop=True)
+
+
+def positions(rows: pd.DataFrame, among: pd.DataFrame, key: Sequence[str]) -> np.ndarray:
+    """Where each row's key is in `among`, which is sorted by key; -1 if it is not there."""
+    if among.empty or rows.empty:
+        return np.full(len(rows), -1)
+    wanted, present = key_codes([rows, among], key)
+    at = np.searchsorted(present, wanted).clip(max=len(present) - 1)
+    return np.where(present[at] == wanted, at, -1)
+
+
+def runs(column: pd.Series) -> dict[str, slice]:
+    """The rows of each value of a sorted column."""
+    codes, values = pd.factorize(column)
+    edges = np.searchsorted(codes, np.arange(len(values) + 1))
+    return {value: slice(edges[i], edges[i + 1]) for i, value in enumerate(values)}

@@ -1,0 +1,102 @@
+"""Building a Snapshot from the store's tables."""
+
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from steelyard.store import members
+from steelyard.store.snapshot import PriceGrid, Snapshot
+from steelyard.store.tables import Tables
+
+_PRICE_FIELDS = ("close", "adj_close", "high", "low", "volume")
+
+_COLUMNS = {
+    "assets": "ticker name country currency sector",
+    "esg": "provider ticker date available esg environmental social governance",
+    "caps": "ticker date market_cap currency",
+    "fx": "currency date rate base",
+    "index": "name date close high low currency",
+    "actions": "ticker date action value",
+    "attributes": "name ticker date available value",
+    "members": "name ticker start end listed import_id",
+}
+
+
+def load(tables: Tables) -> Snapshot:
+    rows = tables.versions("prices", ["ticker", "date", *_PRICE_FIELDS])
+    with ThreadPoolExecutor(2) as pool:
+        # The grid is NumPy's and hashlib's work, which runs beside the other tables' queries.
+        pending = pool.submit(_grid, rows, pool) if rows.num_rows else None
+        frames = {kind: tables.read(kind, names.split()) for kind, names in _COLUMNS.items()}
+        frames = {kind: frame for kind, frame in frames.items() if len(frame)}
+        if "members" in frames:
+            frames["members"] = members.spans(frames["members"])
+        digests = {kind: _table_digest(frame) for kind, frame in frames.items()}
+        grid = None
+        if pending:
+            grid, digests["prices"] = pending.result()
+    return Snapshot(
+        prices=grid,
+        fx_base=frames["fx"].pop("base").iloc[0] if "fx" in frames else "EUR",
+        synthetic=tables.synthetic,
+        import_id=tables.import_id,
+        digests=dict(sorted(digests.items())),
+        **frames,
+    )
+
+
+def _grid(rows: pa.Table, pool: ThreadPoolExecutor) -> tuple[PriceGrid, str]:
+    tickers, dates, cells = _cells(rows)
+
+    def spread(name: str) -> tuple[np.ndarray | None, bytes]:
+        if rows[name].null_count == rows.num_rows:
+            return None, b""
+        values = np.full((len(tickers), len(dates)), np.nan)
+        flat, start = values.reshape(-1), 0
+        for chunk in rows[name].chunks:  # in the order written, so that a revision wins
+            flat[cells[start : start + len(chunk)]] = chunk.to_numpy(zero_copy_only=False)
+            start += len(chunk)
+        if rows[name].null_count and np.isnan(flat).all():
+            return None, b""
+        return values, name.encode() + hashlib.sha256(flat.data).digest()
+
+    fields = dict(zip(_PRICE_FIELDS, pool.map(spread, _PRICE_FIELDS), strict=True))
+    digest = hashlib.sha256(repr(tickers).encode() + dates.tobytes())
+    digest.update(b"".join(part for _, part in fields.values()))
+    close = fields.pop("close")[0]
+    assert close is not None
+    optional = {name: values for name, (values, _) in fields.items()}
+    return PriceGrid(tickers, dates, close, **optional), digest.hexdigest()
+
+
+def _cells(rows: pa.Table) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
+    """The grid's labels, and each row's place in the flattened grid."""
+    stretches = pc.run_end_encode(rows["ticker"]).chunks  # each import is sorted by ticker
+    names = [name for part in stretches for name in part.values.to_pylist()]
+    lengths = np.concatenate([np.diff(part.run_ends, prepend=0) for part in stretches])
+    tickers = tuple(sorted(set(names)))
+    number = {ticker: i for i, ticker in enumerate(tickers)}
+    days = rows["date"].cast(pa.int32()).to_numpy()
+    first = days.min()
+    offsets = days - first
+    seen = np.zeros(offsets.max() + 1, bool)
+    seen[offsets] = True
+    dates = (np.flatnonzero(seen) + first).astype("datetime64[D]")
+    cells = (np.cumsum(seen) - 1)[offsets]
+    cells += np.repeat(np.array([number[name] for name in names]) * len(dates), lengths)
+    return tickers, dates, cells
+
+
+def _table_digest(frame: pd.DataFrame) -> str:
+    digest = hashlib.sha256()
+    for name in frame:
+        if frame[name].dtype.kind in "fM":
+            digest.update(frame[name].to_numpy().tobytes())
+        else:
+            codes, values = pd.factorize(frame[name])
+            digest.update(codes.astype(np.int64).tobytes() + repr(list(values)).encode())
+    return digest.hexdigest()

@@ -1,0 +1,65 @@
+"""The store's tables.
+
+Rows are only ever appended, each with the import that wrote it. The value of a key is that of
+its last import that has not been undone, so any earlier state can be read again.
+"""
+
+from steelyard.store.database import Format
+
+_VERSION_1 = """
+CREATE TABLE imports (
+    id INTEGER, time TIMESTAMP, kind VARCHAR, source VARCHAR, added BIGINT, revised BIGINT,
+    synthetic BOOLEAN, rescaled BOOLEAN, undoes INTEGER, summary VARCHAR
+);
+CREATE TABLE prices (
+    import_id INTEGER, ticker VARCHAR, date DATE, open DOUBLE, high DOUBLE, low DOUBLE,
+    close DOUBLE, adj_close DOUBLE, volume DOUBLE, split_adjusted BOOLEAN
+);
+CREATE TABLE esg (
+    import_id INTEGER, provider VARCHAR, ticker VARCHAR, date DATE, available DATE, esg DOUBLE,
+    environmental DOUBLE, social DOUBLE, governance DOUBLE
+);
+CREATE TABLE assets (
+    import_id INTEGER, ticker VARCHAR, name VARCHAR, country VARCHAR, currency VARCHAR,
+    sector VARCHAR
+);
+CREATE TABLE caps (
+    import_id INTEGER, ticker VARCHAR, date DATE, market_cap DOUBLE, currency VARCHAR
+);
+CREATE TABLE fx (import_id INTEGER, currency VARCHAR, date DATE, rate DOUBLE, base VARCHAR);
+CREATE TABLE "index" (
+    import_id INTEGER, name VARCHAR, date DATE, open DOUBLE, high DOUBLE, low DOUBLE,
+    close DOUBLE, currency VARCHAR
+);
+CREATE TABLE actions (
+    import_id INTEGER, ticker VARCHAR, date DATE, action VARCHAR, value DOUBLE,
+    split_adjusted BOOLEAN
+);
+CREATE TABLE attributes (
+    import_id INTEGER, name VARCHAR, ticker VARCHAR, date DATE, available DATE, value DOUBLE
+);
+CREATE TABLE members (
+    import_id INTEGER, name VARCHAR, ticker VARCHAR, start DATE, "end" DATE, listed BOOLEAN
+);
+CREATE TABLE aliases (import_id INTEGER, alias VARCHAR, ticker VARCHAR);
+"""
+
+STORE = Format(
+    noun="store",
+    migrations=(_VERSION_1,),
+    remedy="Check the path, or create it with `steelyard import`.",
+)
+
+# The columns that tell a table's rows apart, in the order in which rows are sorted.
+KEYS: dict[str, list[str]] = {
+    "aliases": ["alias"],
+    "assets": ["ticker"],
+    "actions": ["ticker", "date", "action"],
+    "prices": ["ticker", "date"],
+    "esg": ["provider", "ticker", "date"],
+    "caps": ["ticker", "date"],
+    "fx": ["currency", "date"],
+    "index": ["name", "date"],
+    "attributes": ["name", "ticker", "date"],
+    "members": ["name", "ticker", "start"],
+}

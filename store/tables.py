@@ -1,0 +1,91 @@
+"""Reading and appending the rows of the store's tables."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from steelyard.errors import DataError
+from steelyard.store.database import Connection
+from steelyard.store.keys import last_by_key
+from steelyard.store.schema import KEYS
+
+DATE = "datetime64[us]"
+
+
+class Tables:
+    """The data as it stood after one import: by default, the last."""
+
+    def __init__(self, db: Connection, as_of: int | None = None) -> None:
+        self.db = db
+        log = db.execute("SELECT id, undoes, synthetic FROM imports ORDER BY id").fetchall()
+        if as_of is not None and not 1 <= as_of <= len(log):
+            raise DataError(
+                f"as_of is {as_of}, but the store's imports run from 1 to {len(log)}. "
+                "`steelyard history` lists them."
+            )
+        log = log[:as_of]
+        self.import_id = len(log)
+        self.undone = [undoes for _, undoes, _ in log if undoes]
+        self.synthetic = any(flag for number, _, flag in log if number not in self.undone)
+
+    def versions(
+        self, kind: str, columns: Sequence[str] = (), tickers: Iterable[str] | None = None
+    ) -> pa.Table:
+        """Rows in the order written, so that a key's last row is its value."""
+        chosen = ", ".join(f'"{name}"' for name in columns) or "*"
+        query = f'SELECT {chosen} FROM "{kind}" WHERE import_id <= {self.import_id:d}'
+        if self.undone:
+            query += f" AND import_id NOT IN ({', '.join(map(str, self.undone))})"
+        if tickers is None:
+            return self.db.sql(query).to_arrow_table()
+        # Filtered here because a join in SQL need not keep the rows' order.
+        wanted = pa.array(list(tickers), pa.string())
+        reader = self.db.sql(query).to_arrow_reader()
+        batches = [batch.filter(pc.is_in(batch["ticker"], wanted)) for batch in reader]
+        return pa.Table.from_batches(batches, reader.schema)
+
+    def read(
+        self, kind: str, columns: Sequence[str] = (), tickers: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """The value of each key, sorted by key."""
+        frame = to_frame(self.versions(kind, columns, tickers))
+        if kind not in ("aliases", "prices", "actions") and "ticker" in frame:
+            frame["ticker"] = self.resolve(frame["ticker"])
+        return last_by_key(frame, KEYS[kind])
+
+    @cached_property
+    def aliases(self) -> pd.Series:
+        return self.read("aliases").set_index("alias")["ticker"]
+
+    def resolve(self, tickers: pd.Series) -> pd.Series:
+        """Replace each alias by its ticker."""
+        if self.aliases.empty:
+            return tickers
+        codes, names = pd.factorize(tickers)
+        lookup = self.aliases.to_dict()
+        resolved = pd.array([lookup.get(name, name) for name in names], dtype="str")
+        return pd.Series(resolved.take(codes), index=tickers.index)
+
+    def append(self, kind: str, rows: pd.DataFrame) -> None:
+        """Write rows under the import in progress."""
+        if rows.empty:
+            return
+        rows = rows.drop(columns="import_id", errors="ignore")
+        self.db.register("incoming", pa.Table.from_pandas(rows, preserve_index=False))
+        self.db.execute(
+            f'INSERT INTO "{kind}" BY NAME SELECT {self.import_id:d} AS import_id, * FROM incoming'
+        )
+        self.db.unregister("incoming")
+        if kind == "aliases":
+            self.__dict__.pop("aliases", None)
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    fields = [
+        field.with_type(pa.timestamp("us")) if pa.types.is_date(field.type) else field
+        for field in table.schema
+    ]
+    return table.cast(pa.schema(fields)).to_pandas(split_blocks=True)
