@@ -1,0 +1,188 @@
+"""Omega (3.4) for a batch of candidates, without visiting the days whose sign is already known.
+
+Ω = 1 + (the sum of active returns) / (the sum of shortfalls). The first sum is linear in the
+weights, and so is the second over any days whose sign is known. A day's active return can change
+sign only for a portfolio further from a reference than that day's margin, |return at the
+reference| / |the stocks' returns| (Cauchy-Schwarz). So days are kept in order of margin: a
+candidate works through the blocks within its reach, and one stored row accounts for all the rest.
+Nothing is approximated, and a candidate far from the reference simply visits every day.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steelyard.plugins.solvers.swarm.lanes import (
+    LANES,
+    aligned,
+    copy,
+    distance,
+    dot,
+    inlined,
+    inner,
+    least,
+    load,
+    splat,
+    store,
+    total,
+)
+from steelyard.plugins.solvers.swarm.space import Layout, Space
+from steelyard.plugins.solvers.swarm.state import UNBOUNDED
+
+BLOCK = 2 * LANES  # days
+GROUP = 4  # candidates that share one pass over a block
+BUCKETS = 256
+# Returns are shaded by float32's error, so that "no shortfall" here is true in float64 too.
+SHADE = 3e-7
+
+
+class Days(NamedTuple):
+    returns: np.ndarray  # active, signed by leg; a row a day, padded with zeros to whole blocks
+    sums: np.ndarray  # over all days
+    norms: np.ndarray
+    reference: np.ndarray
+    blocks: np.ndarray  # the returns in order of margin, by block, place and day
+    reach: np.ndarray  # the least margin in each block or after it
+    known: np.ndarray  # the sum of the returns on the losing days in each block or after it
+    levels: np.ndarray  # from here on, scratch
+    buckets: np.ndarray
+    ends: np.ndarray
+    order: np.ndarray
+    distances: np.ndarray
+    losses: np.ndarray
+    active: np.ndarray
+
+
+def new_days(active_returns: np.ndarray, layout: Layout, rows: int) -> Days:
+    blocks, width = -(-len(active_returns) // BLOCK), layout.width
+    signed = np.zeros((blocks * BLOCK, len(layout.sign)))
+    signed[: len(active_returns)] = active_returns * layout.sign
+    return Days(
+        returns=layout.spread(signed - SHADE * np.abs(signed)),
+        sums=layout.spread(signed.sum(axis=0)),
+        norms=np.sqrt(np.square(signed).sum(axis=1)),
+        reference=aligned(width),
+        blocks=aligned(blocks, width, BLOCK),
+        reach=np.full(blocks + 1, np.inf),
+        known=aligned(blocks + 1, width),
+        levels=np.zeros(len(signed)),
+        buckets=np.zeros(len(signed), np.int64),
+        ends=np.zeros(BUCKETS, np.int64),
+        order=np.zeros(len(signed), np.int64),
+        distances=np.zeros(rows),
+        losses=aligned(rows + 1, LANES),
+        active=np.zeros(rows + GROUP, np.int64),
+    )
+
+
+@inlined
+def _margin(days: Days, day: int) -> float:
+    return abs(days.levels[day]) / days.norms[day] if days.norms[day] > 0 else np.inf
+
+
+@inlined
+def _sort_by_margin(days: Days) -> None:
+    """A counting sort into 16 buckets an octave. The order affects speed only."""
+    for bucket in range(BUCKETS):
+        days.ends[bucket] = 0
+    for day in range(len(days.order)):
+        days.levels[day] = dot(days.returns[day], days.reference)
+        octaves = np.log2(_margin(days, day))
+        days.buckets[day] = int(min(max(BUCKETS + 16 * octaves, 0.0), BUCKETS - 1.0))
+        days.ends[days.buckets[day]] += 1
+    for bucket in range(1, BUCKETS):
+        days.ends[bucket] += days.ends[bucket - 1]
+    for day in range(len(days.order)):
+        days.ends[days.buckets[day]] -= 1
+        days.order[days.ends[days.buckets[day]]] = day
+
+
+@inner
+def recentre(days: Days, reference: np.ndarray) -> None:
+    copy(reference, days.reference)
+    _sort_by_margin(days)
+    for block in range(len(days.blocks) - 1, -1, -1):
+        known, reach = days.known[block], days.reach[block + 1]
+        copy(days.known[block + 1], known)
+        for slot in range(BLOCK):
+            day = days.order[block * BLOCK + slot]
+            returns = days.returns[day]
+            reach = min(reach, _margin(days, day))
+            for i in range(len(returns)):
+                days.blocks[block, i, slot] = returns[i]
+            if days.levels[day] < 0:
+                for i in range(0, len(returns), LANES):
+                    store(known, i, load(known, i) + load(returns, i))
+        days.reach[block] = reach
+
+
+@inlined
+def _add_losses(losses: np.ndarray, early: np.ndarray, late: np.ndarray) -> None:
+    store(losses, 0, load(losses, 0) + least(early, 0) + least(late, 0))
+
+
+@inlined
+def _visit(days: Days, block: np.ndarray, batch: np.ndarray, first: int, space: Space) -> None:
+    """One block's losses for four candidates, with the eight running sums in registers."""
+    p, q, r, s = (
+        days.active[first],
+        days.active[first + 1],
+        days.active[first + 2],
+        days.active[first + 3],
+    )
+    p0 = p1 = q0 = q1 = r0 = r1 = s0 = s1 = splat(0)
+    for leg in range(2):
+        start = space.starts[leg]
+        for place in range(start, start + space.counts[leg]):
+            i = np.uint64(place)  # unsigned, so that no index is tested for wrapping around
+            early, late = load(block[i], 0), load(block[i], LANES)
+            p0, p1 = p0 + early * batch[p, i], p1 + late * batch[p, i]
+            q0, q1 = q0 + early * batch[q, i], q1 + late * batch[q, i]
+            r0, r1 = r0 + early * batch[r, i], r1 + late * batch[r, i]
+            s0, s1 = s0 + early * batch[s, i], s1 + late * batch[s, i]
+    _add_losses(days.losses[p], p0, p1)
+    if q != p:
+        _add_losses(days.losses[q], q0, q1)
+    if r != q:
+        _add_losses(days.losses[r], r0, r1)
+    if s != r:
+        _add_losses(days.losses[s], s0, s1)
+
+
+@inlined
+def _cost(days: Days, candidate: np.ndarray, row: int, block: int) -> float:
+    """Minus Ω, for a candidate that has visited every block before this one."""
+    sums, losses = splat(0), load(days.losses[row], 0)
+    for i in range(0, len(candidate), LANES):
+        sums += load(candidate, i) * load(days.sums, i)
+        losses += load(candidate, i) * load(days.known[block], i)
+    gain, shortfall = np.float64(total(sums)), -np.float64(total(losses))
+    return -1 - gain / shortfall if shortfall > 0 else -UNBOUNDED * (2 + gain)
+
+
+@inner
+def evaluate(days: Days, space: Space, batch: np.ndarray, count: int, costs: np.ndarray) -> int:
+    """Write the costs of the batch's first rows. Returns the number of blocks visited."""
+    active, visited = days.active, 0
+    for row in range(count):
+        days.distances[row] = distance(batch[row], days.reference)
+        store(days.losses[row], 0, 0)
+        active[row] = row
+    for block in range(len(days.reach)):
+        kept = 0
+        for k in range(count):
+            row = active[k]
+            if days.distances[row] >= days.reach[block]:
+                active[kept] = row
+                kept += 1
+            else:
+                costs[row] = _cost(days, batch[row], row, block)
+        count = kept
+        if count == 0:
+            break
+        for k in range(count, count + GROUP - 1):  # repeats fill the last group
+            active[k] = active[count - 1]
+        for first in range(0, count, GROUP):
+            _visit(days, days.blocks[block], batch, first, space)
+        visited += count
+    return visited

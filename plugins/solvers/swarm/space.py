@@ -1,0 +1,100 @@
+"""How a portfolio is laid out for the kernels, and its projection on the budgets and bounds (5.3).
+
+A row holds the sizes of the longs and then of the shorts, so that nothing is negative and one
+projection serves both legs. Each leg is padded to whole lanes with places whose cap is zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steelyard.engine.components import LONG, SHORT
+from steelyard.engine.problem import Problem
+from steelyard.plugins.solvers.swarm.lanes import (
+    LANES,
+    aligned,
+    if_less,
+    inlined,
+    inner,
+    least,
+    load,
+    most,
+    padded,
+    splat,
+    store,
+    total,
+)
+
+TOLERANCE = 4e-7  # on a budget, relative: a few roundings of float32
+
+
+class Space(NamedTuple):
+    starts: tuple[int, int, int]  # of the long leg, of the short leg, and the row's end
+    counts: tuple[int, int]
+    budgets: tuple[float, float]
+    floor: np.ndarray  # zeros
+    cap: np.ndarray
+
+
+class Layout:
+    """Converts between a problem's weights and the kernels' rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        long, short = problem.side == LONG, problem.side == SHORT
+        counts = int(long.sum()), int(short.sum())
+        middle = padded(counts[0])
+        self.width = middle + padded(counts[1])
+        self.sign = problem.side.astype(float)
+        self.place = np.where(short, middle + short.cumsum(), long.cumsum()) - 1
+        budgets = float(problem.long_budget), float(problem.short_budget)
+        self.cap = np.minimum(problem.upper - problem.lower, np.where(long, *budgets))
+        starts = 0, middle, self.width
+        self.space = Space(starts, counts, budgets, aligned(self.width), self.spread(self.cap))
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Rows from values whose last axis is by ticker."""
+        rows = aligned(*values.shape[:-1], self.width)
+        rows[..., self.place[self.sign != 0]] = values[..., self.sign != 0]
+        return rows
+
+    def weights(self, rows: np.ndarray) -> np.ndarray:
+        return np.minimum(rows.take(self.place, axis=-1), self.cap) * self.sign
+
+
+@inlined
+def _multiplier(
+    row: np.ndarray, floor: np.ndarray, cap: np.ndarray, start: int, stop: int, budget: float
+) -> float:
+    """The λ of (5.7), by Newton's method inside a shrinking bracket."""
+    shift, low, high, stride = 0.0, -np.inf, np.inf, 1.0
+    for _ in range(80):
+        sums, inside = splat(0), splat(0)
+        for i in range(start, stop, LANES):
+            value, lower, upper = load(row, i) - shift, load(floor, i), load(cap, i)
+            sums += least(most(value, lower), upper)
+            inside += if_less(lower, value, if_less(value, upper, 1, 0), 0)
+        excess, slope = total(sums) - budget, total(inside)
+        if abs(excess) <= TOLERANCE * budget:
+            break
+        if excess > 0:
+            low = shift
+        else:
+            high = shift
+        if slope > 0:
+            shift += excess / slope
+        else:  # every weight is at a bound, and the flat stretch may be long
+            shift += excess * stride
+            stride *= 4
+        if not low < shift < high:
+            shift = 0.5 * (low + high)
+    return shift
+
+
+@inner
+def project(row: np.ndarray, space: Space, floor: np.ndarray, cap: np.ndarray) -> None:
+    """(5.7) and (5.8), in place: the nearest row within these bounds that meets the budgets."""
+    for leg in range(2):
+        start, stop = space.starts[leg], space.starts[leg + 1]
+        shift = _multiplier(row, floor, cap, start, stop, space.budgets[leg])
+        for i in range(start, stop, LANES):
+            store(row, i, least(most(load(row, i) - shift, load(floor, i)), load(cap, i)))

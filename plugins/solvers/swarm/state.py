@@ -1,0 +1,92 @@
+"""Everything that one search remembers. It is allocated here, and the kernels only fill it in."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steelyard.plugins.solvers.swarm.controller import Controller, new_controller
+from steelyard.plugins.solvers.swarm.lanes import aligned
+from steelyard.plugins.solvers.swarm.noise import Noise, new_noise
+from steelyard.plugins.solvers.swarm.pool import OPERATORS
+from steelyard.plugins.solvers.swarm.solver import Ampso, PsoTvac
+from steelyard.plugins.solvers.swarm.space import Space
+
+CUTS = 15
+START, FLIGHT, TRIALS, APPLICATION = range(4)
+# A cost under -UNBOUNDED stands for an infinite objective, and its size breaks ties between them.
+UNBOUNDED = 1e200
+TUNE = np.array([0.5, 0.5, 1, 0.5, 2, 0.35, 3, 0, 3, 3, 6, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+
+_CLOCK = np.dtype(
+    [(name, np.int64) for name in ("stage", "generation", "used", "cut", "leader", "operator")]
+)
+
+
+class Plan(NamedTuple):
+    budget: int
+    trial_particles: int
+    apply_probability: float
+    inertia: tuple[float, float]  # at the start, and at the end
+    cognitive: tuple[float, float]
+    social: tuple[float, float]
+    max_velocity: float
+
+
+class Swarm(NamedTuple):
+    """A cost is the objective, negated if higher is better."""
+
+    plan: Plan
+    space: Space
+    noise: Noise
+    controller: Controller
+    clock: Any  # a record of _CLOCK
+    pool: np.ndarray  # the operators' codes
+    positions: np.ndarray
+    velocities: np.ndarray
+    bests: np.ndarray
+    best_costs: np.ndarray
+    order: np.ndarray  # a permutation of the particles, whose head is the trials' sample
+    centroid: np.ndarray
+    batch: np.ndarray  # the candidates that await their costs
+    owners: np.ndarray  # the particle that each came from
+    costs: np.ndarray
+    convergence: np.ndarray
+    usage: np.ndarray
+    T: np.ndarray
+
+
+def new_swarm(solver: PsoTvac, space: Space, rng: np.random.Generator) -> Swarm:
+    stocks, width = sum(space.counts), len(space.cap)
+    size, operators = solver.swarm_size(stocks), len(solver.operators)
+    adaptive = solver if isinstance(solver, Ampso) else Ampso()  # idle without operators
+    plan = Plan(
+        budget=int(solver.evaluations * stocks),
+        trial_particles=int(min(adaptive.trial_particles, size)),
+        apply_probability=float(adaptive.apply_probability),
+        inertia=(float(solver.inertia_max), float(solver.inertia_min)),
+        cognitive=(float(solver.cognitive_max), float(solver.cognitive_min)),
+        social=(float(solver.social_min), float(solver.social_max)),
+        max_velocity=float(solver.max_velocity),
+    )
+    rows = max(size, operators * plan.trial_particles)
+    printed = adaptive.controller == "printed"
+    return Swarm(
+        plan=plan,
+        space=space,
+        noise=new_noise(rng, width, adaptive.levy_index),
+        controller=new_controller(operators, adaptive.window, adaptive.min_probability, printed),
+        clock=np.zeros(1, _CLOCK)[0],
+        pool=np.array([OPERATORS.index(name) for name in solver.operators], np.int64),
+        positions=aligned(size, width),
+        velocities=aligned(size, width),
+        bests=aligned(size, width),
+        best_costs=np.full(size, np.inf),
+        order=np.arange(size),
+        centroid=aligned(width),
+        batch=aligned(rows, width),
+        owners=np.zeros(rows, np.int64),
+        costs=np.zeros(rows),
+        convergence=np.full(CUTS, np.inf),
+        usage=np.zeros((CUTS, operators), np.int64),
+        T=TUNE,
+    )
