@@ -1,0 +1,41 @@
+"""TODIM's dominance, which both classifiers score by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.plugins.classifiers.power_sums import power_sums
+from steelyard.plugins.parameters import at_least, between
+from steelyard.plugins.scaling import min_max
+
+
+@dataclass(frozen=True, kw_only=True)
+class Todim:
+    """The parameters of prospect theory's value function: η₁, η₂ and ξ."""
+
+    eta_gain: float = 0.88
+    eta_loss: float = 0.88
+    loss_aversion: float = 2.25
+
+    def __post_init__(self) -> None:
+        between(0, 1000, eta_gain=self.eta_gain, eta_loss=self.eta_loss)
+        at_least(0, loss_aversion=self.loss_aversion)
+
+    def dominance(self, values: np.ndarray, cost: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(4.8), or (4.12), summed over the opponents, in the shape of `values`."""
+        scaled = min_max(values, cost)
+        gains, losses = power_sums(scaled, self.eta_gain)
+        if self.eta_loss != self.eta_gain:
+            losses = power_sums(scaled, self.eta_loss)[1]
+        return weights * (gains - self.loss_aversion * losses)
+
+
+def global_scores(dominance: np.ndarray) -> np.ndarray:
+    """(4.9) and (4.10), or (4.13) and (4.14): the sum over the criteria, scaled from 0 to 1."""
+    return min_max(dominance.sum(axis=1))
+
+
+def tie_note(scores: np.ndarray) -> str:
+    if len(scores) == 1 or np.ptp(scores) > 0:
+        return ""
+    return f"all {len(scores)} eligible stocks tie on score, so they rank by ticker"

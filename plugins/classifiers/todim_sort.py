@@ -1,0 +1,90 @@
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.engine.components import (
+    LONG,
+    NEUTRAL,
+    SHORT,
+    Classification,
+    DecisionMatrix,
+    Profile,
+)
+from steelyard.plugins.classifiers.todim import Todim, global_scores, tie_note
+from steelyard.plugins.labels import by_criterion
+from steelyard.plugins.parameters import ascending, at_least
+
+
+@dataclass(frozen=True)
+class TodimSort(Todim):
+    """TODIMSort: long or short by TODIM score against two profiles from past dates in the phase."""
+
+    percentiles: tuple[float, float] = (5.0, 50.0)
+    min_history: int = 2  # with fewer earlier dates in the phase, today's stocks join them
+    # Two thresholds for each criterion label, instead of percentiles. The worse bounds the shorts.
+    profiles: Mapping[str, tuple[float, float]] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        ascending(0, 100, percentiles=self.percentiles)
+        at_least(1, min_history=self.min_history)
+        for label, pair in (self.profiles or {}).items():
+            if not all(map(math.isfinite, pair)):
+                raise ValueError(f"profiles.{label} must be two finite numbers, not {list(pair)}")
+
+    def __call__(
+        self, matrix: DecisionMatrix, weights: np.ndarray, history: Sequence[DecisionMatrix]
+    ) -> Classification:
+        (low, high), fallback = self._thresholds(matrix, history)
+        limits = np.where(matrix.cost, [high, low], [low, high])  # LP₁ and LP₂
+        dominance = self.dominance(np.vstack([matrix.values, limits]), matrix.cost, weights)
+        joint = global_scores(dominance)
+        scores, (lower, upper) = joint[:-2], joint[-2:].tolist()
+        return Classification(
+            scores=scores,
+            classes=_assign(scores, lower, upper),
+            ranking=global_scores(self.dominance(matrix.values, matrix.cost, weights)),
+            contributions=dominance[:-2],
+            profiles=(Profile("short", limits[0], lower), Profile("long", limits[1], upper)),
+            note="; ".join(filter(None, [fallback, tie_note(scores)])),
+        )
+
+    def _thresholds(
+        self, matrix: DecisionMatrix, history: Sequence[DecisionMatrix]
+    ) -> tuple[np.ndarray, str]:
+        """A row of low values and a row of high ones, and a note if history was short."""
+        if self.profiles is not None:
+            return np.sort(by_criterion(self.profiles, matrix, "classifier.profiles")).T, ""
+        phase, note = matrix.regime.phase, ""
+        stack = [past.values for past in history if past.regime.phase == phase]
+        if len(stack) < self.min_history:
+            note = (
+                f"the profiles include today's stocks: the {phase} phase has {len(stack)} of the "
+                f"{self.min_history} earlier dates wanted"
+            )
+            stack.append(matrix.values)
+        return hazen_percentiles(stack, self.percentiles), note
+
+
+def hazen_percentiles(stack: Sequence[np.ndarray], percentiles: Sequence[float]) -> np.ndarray:
+    """A row a percentile, of each column of the stacked matrices.
+
+    One vectorised sort is several times quicker than `np.percentile`'s partitions.
+    """
+    count = sum(map(len, stack))
+    sample = np.empty((stack[0].shape[1], count))
+    np.concatenate(stack, out=sample.T)
+    sample.sort()
+    position = np.clip(np.multiply(percentiles, count) / 100 - 0.5, 0, count - 1)
+    below, above = (
+        sample[:, np.floor(position).astype(int)],
+        sample[:, np.ceil(position).astype(int)],
+    )
+    return (below + (above - below) * (position % 1)).T
+
+
+def _assign(scores: np.ndarray, lower: float, upper: float) -> np.ndarray:
+    """Step 4 of section 4.3."""
+    return np.where(scores >= upper, LONG, np.where(scores < lower, SHORT, NEUTRAL)).astype(np.int8)

@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.view import MarketView
+from steelyard.plugins.parameters import at_least, between
+from steelyard.plugins.series import ratio, rows
+
+
+@dataclass(frozen=True)
+class BetaRatio:
+    """Beta on days when the benchmark is above a quantile, over beta on days below it."""
+
+    quantile: float = 0.5
+    days: int = 504
+    cost = False
+
+    def __post_init__(self) -> None:
+        between(0, 1, quantile=self.quantile)
+        at_least(4, days=self.days)
+
+    def __call__(self, view: MarketView) -> pd.Series:
+        returns = rows(view.returns(self.days))
+        market = view.benchmark_returns(self.days).to_numpy()
+        threshold = np.quantile(market, self.quantile)
+        upside = _beta(returns, market, market > threshold)
+        downside = _beta(returns, market, market < threshold)
+        return pd.Series(ratio(upside, downside), view.tickers)
+
+
+def _beta(returns: np.ndarray, market: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Cov(r, b) / Var(b) over the chosen days. Centring one series is enough."""
+    if not chosen.any() or np.ptp(market[chosen]) < 1e-12:
+        return np.full(len(returns), np.nan)
+    centred = np.where(chosen, market - market[chosen].mean(), 0.0)
+    # Unlike BLAS, einsum sums each row in one order, whatever the threads and the other rows.
+    return np.einsum("ij,j->i", returns, centred) / np.square(centred).sum()

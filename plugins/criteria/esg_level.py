@@ -1,0 +1,22 @@
+from dataclasses import dataclass
+
+import pandas as pd
+
+from steelyard.engine.view import MarketView
+from steelyard.plugins.criteria.pillars import Pillar
+from steelyard.plugins.parameters import at_least
+
+
+@dataclass(frozen=True)
+class EsgLevel:
+    """The latest ESG score, or one of its pillars."""
+
+    pillar: Pillar = "esg"
+    lag: int = 0  # months
+    cost = False
+
+    def __post_init__(self) -> None:
+        at_least(0, lag=self.lag)
+
+    def __call__(self, view: MarketView) -> pd.Series:
+        return view.esg(self.lag + 1, self.pillar).iloc[0]

@@ -1,0 +1,27 @@
+from dataclasses import dataclass
+
+import pandas as pd
+
+from steelyard.engine.view import MarketView
+from steelyard.plugins.criteria.pillars import Pillar
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.series import rows
+
+
+@dataclass(frozen=True)
+class EsgVolatility:
+    """The population deviation of monthly ESG scores. Lower is better."""
+
+    months: int = 24
+    lag: int = 1
+    pillar: Pillar = "esg"
+    cost = True
+
+    def __post_init__(self) -> None:
+        at_least(2, months=self.months)
+        at_least(0, lag=self.lag)
+
+    def __call__(self, view: MarketView) -> pd.Series:
+        scores = rows(view.esg(self.months + self.lag, self.pillar))[:, : self.months]
+        # Taken from the first score, so that steady scores give exactly 0 and tie.
+        return pd.Series((scores - scores[:, :1]).std(axis=1), view.tickers)

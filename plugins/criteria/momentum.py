@@ -1,0 +1,24 @@
+from dataclasses import dataclass
+
+import pandas as pd
+
+from steelyard.engine.view import MarketView
+from steelyard.plugins.parameters import at_least
+
+
+@dataclass(frozen=True)
+class Momentum:
+    """The total return between two month ends, leaving out the latest month."""
+
+    months: int = 12
+    lag: int = 1  # months; 0 runs up to the decision date
+    cost = False
+
+    def __post_init__(self) -> None:
+        at_least(1, months=self.months)
+        at_least(0, lag=self.lag)
+
+    def __call__(self, view: MarketView) -> pd.Series:
+        prices = view.month_end_prices(self.months + self.lag).to_numpy()
+        last = prices[self.months] if self.lag else view.prices(1).to_numpy()[0]
+        return pd.Series(last / prices[0] - 1, view.tickers)

@@ -1,0 +1,35 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.view import MarketView
+from steelyard.plugins.criteria.information import normalised_mutual_information
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.phases import known_phase
+
+
+@dataclass(frozen=True)
+class Nmi:
+    """Dependence on the benchmark: sought in a bull phase, shunned in a bear, else middling."""
+
+    days: int = 504
+    neighbours: int = 3
+    sideways_target: float = 0.5
+
+    def __post_init__(self) -> None:
+        at_least(1, neighbours=self.neighbours)
+        at_least(self.neighbours + 1, days=self.days)
+        if not 0 <= self.sideways_target <= 1:
+            raise ValueError(f"sideways_target must be from 0 to 1, not {self.sideways_target!r}")
+
+    def cost(self, view: MarketView) -> bool:
+        return view.regime.phase == "bear"
+
+    def __call__(self, view: MarketView) -> pd.Series:
+        phase = known_phase(view, "nmi")
+        returns, market = view.returns(self.days), view.benchmark_returns(self.days)
+        nmi = normalised_mutual_information(returns.to_numpy(), market.to_numpy(), self.neighbours)
+        if phase == "sideways":
+            nmi = 1 - np.abs(nmi - self.sideways_target)
+        return pd.Series(nmi, view.tickers)

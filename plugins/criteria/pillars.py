@@ -1,0 +1,3 @@
+from typing import Literal
+
+Pillar = Literal["esg", "environmental", "social", "governance"]

@@ -1,0 +1,24 @@
+from dataclasses import dataclass
+
+import pandas as pd
+
+from steelyard.engine.view import MarketView
+from steelyard.plugins.criteria.drawdowns import drawdowns
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.series import ratio, rows
+
+
+@dataclass(frozen=True)
+class RecoveryFactor:
+    """The total return over the maximum drawdown."""
+
+    days: int = 756
+    cost = False
+
+    def __post_init__(self) -> None:
+        at_least(1, days=self.days)
+
+    def __call__(self, view: MarketView) -> pd.Series:
+        prices = rows(view.prices(self.days + 1))
+        total_return = prices[:, -1] / prices[:, 0] - 1
+        return pd.Series(ratio(total_return, drawdowns(prices).deepest), view.tickers)

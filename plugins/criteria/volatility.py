@@ -1,0 +1,24 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.view import MarketView
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.series import rows
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """The sample deviation of daily returns. Lower is better."""
+
+    days: int = 252
+    cost = True
+
+    def __post_init__(self) -> None:
+        at_least(2, days=self.days)
+
+    def __call__(self, view: MarketView) -> pd.Series:
+        deviation = rows(view.returns(self.days)).std(axis=1, ddof=1)
+        # A price that never moves is stale, and must not rank as the safest.
+        return pd.Series(np.where(deviation > 1e-12, deviation, np.nan), view.tickers)

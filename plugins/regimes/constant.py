@@ -1,0 +1,17 @@
+from dataclasses import dataclass
+from typing import Literal
+
+from steelyard.engine.components import Regime
+from steelyard.engine.view import MarketView
+from steelyard.plugins.phases import Phase
+
+
+@dataclass(frozen=True)
+class Constant:
+    """The same phase and volatility on every date."""
+
+    phase: Phase = "sideways"
+    volatility: Literal["low", "normal", "high"] = "normal"
+
+    def __call__(self, view: MarketView) -> Regime:
+        return Regime(self.phase, self.volatility)

@@ -1,0 +1,54 @@
+import math
+from dataclasses import dataclass
+
+from steelyard.engine.components import Regime
+from steelyard.engine.view import MarketView
+from steelyard.plugins.indicators import Periods, indicators
+from steelyard.plugins.parameters import ascending, at_least
+from steelyard.plugins.series import rows
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Bull, bear or sideways, by the benchmark's moving averages, return and ADX."""
+
+    average_days: tuple[int, int] = (20, 100)
+    tolerance: float = 0.005  # a share of the slow average
+    return_days: int = 20
+    adx_period: int = 14
+    adx_days: int = 252
+    adx_threshold: float = 20.0
+    volatility_days: tuple[int, int] = (20, 756)
+    volatility_bounds: tuple[float, float] = (0.8, 1.2)
+
+    def __post_init__(self) -> None:
+        ascending(1, math.inf, average_days=self.average_days)
+        ascending(2, math.inf, volatility_days=self.volatility_days)
+        ascending(0, math.inf, volatility_bounds=self.volatility_bounds)
+        at_least(0, tolerance=self.tolerance, adx_threshold=self.adx_threshold)
+        at_least(1, return_days=self.return_days)
+        at_least(2, adx_period=self.adx_period)
+        at_least(Periods(adx=self.adx_period).days_needed, adx_days=self.adx_days)
+
+    def __call__(self, view: MarketView) -> Regime:
+        return Regime(self._phase(view), self._volatility(view))
+
+    def _phase(self, view: MarketView) -> str:
+        """Section 4.4.1: a trend needs direction, momentum and strength to agree."""
+        levels = view.benchmark_prices(max(*self.average_days, self.return_days + 1, self.adx_days))
+        high, low, close = (levels[name].to_numpy() for name in ("high", "low", "close"))
+        recent = (rows(series[-self.adx_days :]) for series in (high, low, close))
+        strong = indicators(Periods(adx=self.adx_period), *recent).adx[0] > self.adx_threshold
+        fast, slow = (close[-days:].mean() for days in self.average_days)
+        change = close[-1] / close[-1 - self.return_days] - 1
+        if strong and fast - slow > self.tolerance * slow and change > 0:
+            return "bull"
+        if strong and fast - slow < -self.tolerance * slow and change < 0:
+            return "bear"
+        return "sideways"
+
+    def _volatility(self, view: MarketView) -> str:
+        returns = view.benchmark_returns(self.volatility_days[1]).to_numpy()
+        recent, usual = (returns[-days:].std(ddof=1) for days in self.volatility_days)
+        low, high = self.volatility_bounds
+        return "high" if recent > high * usual else "low" if recent < low * usual else "normal"
