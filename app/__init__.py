@@ -1,1 +1,75 @@
-"""Steelyard: an event-driven, plugin-based engine for long–short equity strategies."""
+"""Steelyard: an event-driven, plugin-based engine for long–short equity strategies.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command line
+starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from steelyard.api import backtest, simulate
+    from steelyard.engine import events
+    from steelyard.engine.components import (
+        Classification,
+        DecisionMatrix,
+        Holdings,
+        Profile,
+        Regime,
+        Solution,
+        Trades,
+    )
+    from steelyard.engine.hookspecs import hookimpl
+    from steelyard.engine.problem import Problem
+    from steelyard.engine.view import MarketView
+    from steelyard.errors import ConfigError, ConflictError, DataError, PluginError, SteelyardError
+    from steelyard.result import Result, open_run
+    from steelyard.store import Store
+
+__version__ = "0.1.0"
+__all__ = [
+    "Classification",
+    "ConfigError",
+    "ConflictError",
+    "DataError",
+    "DecisionMatrix",
+    "Holdings",
+    "MarketView",
+    "PluginError",
+    "Problem",
+    "Profile",
+    "Regime",
+    "Result",
+    "Solution",
+    "SteelyardError",
+    "Store",
+    "Trades",
+    "backtest",
+    "events",
+    "hookimpl",
+    "open_run",
+    "simulate",
+]
+_HOMES = {
+    "api": "backtest simulate",
+    "engine.components": "Classification DecisionMatrix Holdings Profile Regime Solution Trades",
+    "engine.hookspecs": "hookimpl",
+    "engine.problem": "Problem",
+    "engine.view": "MarketView",
+    "errors": "ConfigError ConflictError DataError PluginError SteelyardError",
+    "result": "Result open_run",
+    "store": "Store",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "events":
+        return import_module("steelyard.engine.events")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"steelyard.{home}"), name)
+    raise AttributeError(f"module 'steelyard' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -32,6 +32,7 @@ class Quotes:
         bars = grid.close[self._rows]
         self._bar, self._known, self.fresh = self._latest_bars(bars)
         self.close = self._carry(grid.close)
+        self.listed = (self._bar < 0).sum(axis=1)  # the first day on which each has had a price
         self.actions: dict[int, list[Action]] = defaultdict(list)  # by trading day
         # Total-return price over close. `implied` is the part that no action explains, which the
         # ledger books as a change in shares. Each is None where it would be 1 throughout.
@@ -65,7 +66,7 @@ class Quotes:
         return np.where(self.fresh, self._carry(self._grid.volume), np.nan)
 
     def _latest_bars(self, bars: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each stock and day: its last bar, whether that is recent, and whether it is today's."""
+        """For each stock and day: its last bar, whether that is recent, and whether today's."""
         dates = self._grid.dates
         column = np.searchsorted(dates, self._days, side="right") - 1
         oldest = np.searchsorted(dates, self._days - MAX_AGE)

@@ -107,7 +107,7 @@ class MarketView:
         return pd.Series(self._market.sizes[self._stocks, self._day], self.tickers)
 
     def esg(self, months: int, pillar: str = "esg") -> pd.DataFrame:
-        """Scores from 0 to 100 as known at each month's end. The last row is this month's, today."""
+        """Scores from 0 to 100 as known at each month's end. This month's is as of today."""
         ends = np.minimum(self._month_ends(_count(months)), self._market.days[self._day])
         scores = self._market.esg(pillar).at(ends, self._stocks, ESG_MAX_AGE)
         self._read.add(("esg", pillar))
@@ -143,6 +143,18 @@ class MarketView:
     def _frame(self, values: np.ndarray, dates: pd.DatetimeIndex) -> pd.DataFrame:
         # Each stock's series stays contiguous, so `frame.to_numpy().T` suits a kernel as it is.
         return pd.DataFrame(values.T, dates, self.tickers, copy=False)
+
+
+def overdue_notes(view: MarketView) -> list[str]:
+    """A warning for each kind of irregular data that was read, and has stopped arriving."""
+    market, notes = view._market, []
+    for kind, name in sorted(view._read):
+        panel = market.esg(name) if kind == "esg" else market.attribute(name)
+        since = panel.overdue_since(market.days[view._day], view._stocks)
+        if since is not None:
+            what = "ESG data" if kind == "esg" else f"The attribute {name}"
+            notes.append(f"{what} has stopped arriving: most stocks' latest is from {since}.")
+    return list(dict.fromkeys(notes))
 
 
 def _count(number: int) -> int:

@@ -1,1 +1,16 @@
 """The built-in components: a folder for each hook, a module for each component."""
+
+import pkgutil
+from importlib import import_module
+
+from steelyard.engine.registry import Registry
+from steelyard.engine.strategy import Strategy
+
+
+def load_registry(strategy: Strategy | None = None) -> Registry:
+    """The built-ins, the installed plugins, and those in the files that a strategy names."""
+    folders = [found.name for found in pkgutil.iter_modules(__path__) if found.ispkg]
+    built_in = [import_module(f"{__name__}.{folder}") for folder in folders]
+    if strategy is None:
+        return Registry(built_in, {})
+    return Registry(built_in, {path: strategy.files[path] for path in strategy.settings.plugins})

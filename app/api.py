@@ -1,0 +1,98 @@
+"""The entry points for Python programs."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from steelyard.engine.ledger import Emit
+from steelyard.engine.strategy import load_strategy
+from steelyard.errors import ConfigError, DataError
+from steelyard.result import Result
+from steelyard.store import Store
+from steelyard.store.reading import Column, read_table
+from steelyard.workspace import Progress, Workspace, parts_of
+
+PathLike = str | os.PathLike[str]
+Overrides = Mapping[str, Any] | None
+_WEIGHT_COLUMNS = (Column("date", "date"), Column("ticker", "text"), Column("weight", "number"))
+# A replay makes no choices, so these keys would have to be ignored.
+_CHOOSING = (
+    "criteria rules regime weighting classifier objective solver portfolio screening conflicts "
+    "universe schedule"
+)
+
+
+def backtest(
+    strategy: PathLike,
+    store: PathLike | Store,
+    overrides: Overrides = None,
+    *,
+    threads: int | None = None,
+) -> Result:
+    """Run a shipped strategy or a TOML file. `overrides` takes dotted keys, as --set does."""
+    return run_backtest(strategy, store, overrides, threads)
+
+
+def simulate(
+    weights: PathLike | pd.DataFrame, store: PathLike | Store, overrides: Overrides = None
+) -> Result:
+    """Replay date, ticker, weight. Each date replaces the whole book, and the rest is cash."""
+    if isinstance(weights, pd.DataFrame):
+        return run_simulation(_from_frame(weights), "weights", store, overrides)
+    return run_simulation(read_weights(Path(weights)), str(weights), store, overrides)
+
+
+def run_backtest(
+    source: PathLike,
+    store: PathLike | Store,
+    overrides: Overrides,
+    threads: int | None,
+    observers: Sequence[Emit] = (),
+    on_screened: Progress | None = None,
+) -> Result:
+    strategy = load_strategy(source, overrides or {})
+    parts = parts_of(strategy)
+    workspace = Workspace(_opened(store).snapshot(strategy.settings.as_of), threads)
+    return workspace.backtest(strategy, parts, observers, on_screened)
+
+
+def run_simulation(
+    weights: pd.DataFrame,
+    source: str,
+    store: PathLike | Store,
+    overrides: Overrides,
+    observers: Sequence[Emit] = (),
+) -> Result:
+    for key in overrides or {}:
+        if key.partition(".")[0] in _CHOOSING.split():
+            raise ConfigError(f"{key} has no effect on a replay of given weights. Remove it.")
+    strategy = replace(load_strategy(None, overrides or {}), name=Path(source).stem)
+    parts = parts_of(strategy)
+    workspace = Workspace(_opened(store).snapshot(strategy.settings.as_of))
+    return workspace.simulate(weights, source, strategy, parts, observers)
+
+
+def read_weights(path: Path, **options: Any) -> pd.DataFrame:
+    return read_table(path, _WEIGHT_COLUMNS, **options)
+
+
+def _opened(store: PathLike | Store) -> Store:
+    return store if isinstance(store, Store) else Store(store)
+
+
+def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.rename(columns=lambda name: str(name).lower()).reset_index(drop=True)
+    try:
+        dates = pd.to_datetime(frame["date"], format="ISO8601").dt.tz_localize(None).dt.normalize()
+        table = frame[["ticker", "weight"]].astype({"ticker": "str", "weight": float})
+    except (KeyError, ValueError, TypeError) as error:
+        raise DataError(
+            f"The weights need the columns date (ISO), ticker and weight (numbers): {error}"
+        ) from error
+    for row in frame.index[dates.isna() | table["ticker"].isna()]:
+        raise DataError(f"weights, row {row}: the date or the ticker is missing. Fill it in.")
+    return table.assign(date=dates)

@@ -1,0 +1,64 @@
+"""`steelyard backtest` and `steelyard simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from steelyard.cli.options import (
+    OutOption,
+    SetOption,
+    StoreOption,
+    StrategyArgument,
+    ThreadsOption,
+    VerboseOption,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def backtest(
+    strategy: StrategyArgument,
+    store: StoreOption,
+    out: OutOption,
+    settings: SetOption = None,
+    threads: ThreadsOption = None,
+    verbose: VerboseOption = False,
+) -> None:
+    """Run a strategy over a store's history."""
+    from steelyard.api import run_backtest
+    from steelyard.cli.display import print_run
+    from steelyard.cli.progress import Watcher
+    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.runs.folder import check_writable
+
+    overrides = parse_assignments(settings or ())
+    check_writable(out)
+    with Watcher(Path(strategy).stem, verbose) as watcher:
+        result = run_backtest(strategy, store, overrides, threads, [watcher], watcher.screened)
+        result.write(out)
+    print_run(result, out)
+
+
+@app.command()
+def simulate(
+    weights: Annotated[Path, typer.Argument(help="A table of date, ticker, weight.")],
+    store: StoreOption,
+    out: OutOption,
+    settings: SetOption = None,
+    verbose: VerboseOption = False,
+) -> None:
+    """Replay a file of target weights through the ledger."""
+    from steelyard.api import read_weights, run_simulation
+    from steelyard.cli.display import print_run
+    from steelyard.cli.progress import Watcher
+    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.runs.folder import check_writable
+
+    overrides = parse_assignments(settings or ())
+    check_writable(out)
+    with Watcher(weights.stem, verbose) as watcher:
+        result = run_simulation(read_weights(weights), str(weights), store, overrides, [watcher])
+        result.write(out)
+    print_run(result, out)

@@ -1,0 +1,39 @@
+"""Plain text on standard output. Nothing in it is read as markup."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from steelyard.runs import wording
+from steelyard.runs.record import RunRecord
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """The first `left` columns are text, and the rest are numbers."""
+    lines = [list(header), *map(list, rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = (
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    # Wrapped only for a reader, so that a script finds each note on one line.
+    width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else 10**6
+    for note in notes:
+        print(textwrap.fill(note, width, initial_indent="- ", subsequent_indent="  "))
+
+
+def print_run(run: RunRecord, folder: Path) -> None:
+    print(wording.headline(run), end="\n\n")
+    columns = wording.measure_columns(run)
+    print_table(["", *columns], wording.measure_rows(columns))
+    print(f"\nFinal NAV {run.nav['nav'].iloc[-1]:,.2f} {run.info['strategy']['currency']}.")
+    print_notes(filter(None, [wording.gap_sentence(run), *run.caveats]))
+    print(f"\nResults are in {folder}. Open {folder / 'report.html'} for the report.")

@@ -1,0 +1,133 @@
+"""From a run's events to its record."""
+
+import hashlib
+import json
+import math
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from steelyard import __version__
+from steelyard.engine.market import Market
+from steelyard.engine.measures import measures, monthly_returns
+from steelyard.engine.parts import Parts
+from steelyard.engine.recorder import Recorder
+from steelyard.engine.strategy import Strategy
+from steelyard.engine.validation import plain
+from steelyard.runs.folder import FORMAT
+from steelyard.store.snapshot import Snapshot
+
+SYNTHETIC = "The data is synthetic. These figures show how the software works, and nothing else."
+_SURVIVORS = (
+    "No stock in the store ever stops trading, so it probably holds only survivors, which flatters "
+    "every return. Import dated index members and the stocks that left, and set universe.members."
+)
+_LIBRARIES = ("numpy", "pandas", "numba", "highspy", "duckdb", "exchange_calendars")
+
+
+def describe_run(kind: str, strategy: Strategy, parts: Parts, snapshot: Snapshot) -> dict[str, Any]:
+    """run.json. It holds no time of day, so that equal runs write equal folders."""
+    used = parts.costs if kind == "simulate" else parts.all
+    replaced = [
+        f"{part.who} replaces the built-in one of that name."
+        for part in used
+        if part.component.replaces_built_in
+    ]
+    return {
+        "format": FORMAT,
+        "kind": kind,
+        "name": strategy.name,
+        "strategy": strategy.resolved,
+        "components": {
+            part.key: {
+                "use": part.component.name,
+                "origin": part.component.origin,
+                "parameters": _finite(part.parameters),
+            }
+            for part in used
+        },
+        "plugins": parts.registry.plugins,
+        "files": strategy.digests,
+        "versions": {
+            "steelyard": __version__,
+            "python": platform.python_version(),
+            **{name: version(name) for name in _LIBRARIES},
+        },
+        "data": {
+            "fingerprint": fingerprint(snapshot),
+            "digests": dict(snapshot.digests),
+            "import": snapshot.import_id,
+            "synthetic": snapshot.synthetic,
+        },
+        "bans": [
+            dict(zip(("start", "end", "label"), plain(period), strict=True))
+            for rule in parts.rules
+            if rule.has("periods")
+            for period in rule.instance.periods()
+        ],
+        "caveats": [*_data_caveats(kind, snapshot), *replaced, *parts.registry.warnings],
+    }
+
+
+def fingerprint(snapshot: Snapshot) -> str:
+    return hashlib.sha256(json.dumps(dict(snapshot.digests), sort_keys=True).encode()).hexdigest()
+
+
+def assemble(
+    recorder: Recorder, info: dict[str, Any], market: Market, capital: float
+) -> dict[str, Any]:
+    """The fields of a RunRecord."""
+    tables = recorder.tables(capital)
+    nav = tables["nav"].set_index("date")
+    month_ends = market.dates[market.schedule("monthly")]
+    series = {"strategy": nav["nav"], "gross": nav["gross"], "benchmark": nav["benchmark"]}
+    monthly = pd.DataFrame(
+        {name: monthly_returns(levels, month_ends, capital) for name, levels in series.items()}
+    )
+    turnover = tables["rebalances"]["turnover"].mean()
+    metrics = {
+        name: measures(monthly[name].to_numpy(float), math.nan if name == "benchmark" else turnover)
+        for name in series
+    }
+    info = {**info, "strategy": _finite(info["strategy"])}
+    monthly = monthly.rename_axis("date").reset_index()
+    return {
+        "info": info,
+        "metrics": metrics,
+        "monthly": monthly,
+        "assets": _assets(market),
+        **tables,
+    }
+
+
+def _assets(market: Market) -> pd.DataFrame:
+    """Every stock with prices in the store, so that one left out can be explained."""
+    snapshot = market.snapshot
+    assert snapshot.prices is not None
+    tickers = pd.Index(snapshot.prices.tickers, name="ticker")
+    described = market.assets if snapshot.assets is None else snapshot.assets.set_index("ticker")
+    assets = described[market.assets.columns].reindex(tickers).fillna("")
+    return assets.assign(in_universe=tickers.isin(market.tickers)).reset_index()
+
+
+def _data_caveats(kind: str, snapshot: Snapshot) -> list[str]:
+    if snapshot.synthetic:
+        return [SYNTHETIC]
+    grid, actions = snapshot.prices, snapshot.actions
+    assert grid is not None
+    recent = grid.close[:, grid.dates > grid.dates[-1] - 30]
+    delistings = actions is not None and (actions["action"] == "delisting").any()
+    survivors = kind == "backtest" and not delistings and not np.isnan(recent).all(axis=1).any()
+    return [_SURVIVORS] if survivors else []
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

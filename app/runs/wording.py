@@ -1,0 +1,61 @@
+"""How a run and its measures are put in words, wherever they are shown."""
+
+from collections.abc import Mapping
+
+from steelyard.runs.record import RunRecord
+
+MEASURE_NAMES = {
+    "cagr": "Growth a year (CAGR)",
+    "sharpe": "Sharpe ratio",
+    "sortino": "Sortino ratio",
+    "rachev": "Rachev ratio",
+    "volatility": "Volatility",
+    "max_drawdown": "Maximum drawdown",
+    "ulcer": "Ulcer index",
+    "turnover": "Turnover a rebalance",
+}
+_RATIOS = {"sharpe", "sortino", "rachev"}
+NO_FORECAST = "A backtest describes the past. It does not predict returns."
+
+
+def format_measure(name: str, value: float | None) -> str:
+    if value is None:
+        return "n/a"
+    return f"{value:.2f}" if name in _RATIOS else f"{value:.1%}"
+
+
+def headline(run: RunRecord) -> str:
+    dates, count = run.nav["date"], len(run.rebalances)
+    data = " on synthetic data" if run.info["data"]["synthetic"] else ""
+    return (
+        f"{run.info['name']}{data}: {count} rebalance{'s' * (count != 1)}, "
+        f"{dates.iloc[0]:%Y-%m-%d} to {dates.iloc[-1]:%Y-%m-%d}"
+    )
+
+
+def measure_columns(run: RunRecord) -> dict[str, Mapping[str, float | None]]:
+    """The columns worth showing: gross only if there were costs, the benchmark if there is one."""
+    metrics = run.metrics
+    columns = {"strategy": metrics["strategy"]}
+    if run.pnl_by_leg["costs"].any():
+        columns = {"net": metrics["strategy"], "gross": metrics["gross"]}
+    if run.nav["benchmark"].notna().any():
+        columns["benchmark"] = metrics["benchmark"]
+    return columns
+
+
+def measure_rows(columns: Mapping[str, Mapping[str, float | None]]) -> list[list[str]]:
+    return [
+        [title, *(format_measure(name, column[name]) for column in columns.values())]
+        for name, title in MEASURE_NAMES.items()
+    ]
+
+
+def gap_sentence(run: RunRecord) -> str:
+    gaps = run.rebalances["gap"].dropna()
+    if not gaps.any():
+        return ""
+    return (
+        f"The solver's gap to the optimum, or to its bound: median {gaps.median():.4%}, "
+        f"worst {gaps.max():.4%}."
+    )

@@ -1,0 +1,126 @@
+"""Running strategies on one snapshot, sharing whatever their settings allow."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from steelyard.engine.events import Event, Noted
+from steelyard.engine.ledger import Emit
+from steelyard.engine.loop import Loop
+from steelyard.engine.market import MARKET_KEYS, Market
+from steelyard.engine.panel import as_days
+from steelyard.engine.parts import Parts
+from steelyard.engine.planner import Planner
+from steelyard.engine.recorder import Recorder
+from steelyard.engine.replay import Replay
+from steelyard.engine.settings import Settings
+from steelyard.engine.strategy import Strategy
+from steelyard.errors import DataError, suggest
+from steelyard.plugins import load_registry
+from steelyard.result import Result
+from steelyard.runs.assemble import assemble, describe_run
+from steelyard.store.snapshot import Snapshot
+
+Progress = Callable[[int, int], None]  # dates screened, of how many
+
+
+def parts_of(strategy: Strategy) -> Parts:
+    return Parts(strategy, load_registry(strategy))
+
+
+def broadcast(observers: Sequence[Emit]) -> Emit:
+    def emit(event: Event) -> None:
+        for observer in observers:
+            observer(event)
+
+    return emit
+
+
+class Workspace:
+    def __init__(self, snapshot: Snapshot, threads: int | None = None) -> None:
+        self.snapshot, self.threads = snapshot, threads
+        self._markets: dict[str, tuple[Market, dict[Any, Any]]] = {}
+
+    def planner(
+        self, strategy: Strategy, parts: Parts, on_screened: Progress | None = None
+    ) -> Planner:
+        settings = strategy.settings
+        key = settings.model_dump_json(include=MARKET_KEYS)
+        if key not in self._markets:
+            if len(self._markets) > 1:  # a market is large, and a grid may ask for many
+                del self._markets[next(iter(self._markets))]
+            self._markets[key] = (Market(self.snapshot, settings), {})
+        market, memo = self._markets[key]
+        return Planner(market, parts, settings, self.threads, memo, on_screened)
+
+    def backtest(
+        self,
+        strategy: Strategy,
+        parts: Parts,
+        observers: Sequence[Emit] = (),
+        on_screened: Progress | None = None,
+    ) -> Result:
+        settings, recorder = strategy.settings, Recorder()
+        emit = broadcast([recorder, *observers, *parts.registry.observers()])
+        with self.planner(strategy, parts, on_screened) as planner:
+            market, days = planner.market, planner.decision_days()
+            last = len(market.days) - 1
+            stop = next((day for day in days if day in planner.skipped), None)
+            if stop is not None:
+                if settings.end is not None or stop == days[0]:
+                    raise planner.undecidable(stop)
+                last, days = stop, days[: days.index(stop)]
+            planner.work_ahead(days)
+            loop = Loop(market, parts, settings, emit, days[0])
+            loop.run(last, days, planner.decide)
+            if stop is not None and not loop.insolvent:
+                message = f"The run stops here, since {planner.skipped[stop]}."
+                recorder(Noted(market.dates[stop], "stopped", message))
+        info = describe_run("backtest", strategy, parts, self.snapshot)
+        return Result(**assemble(recorder, info, market, settings.capital))
+
+    def simulate(
+        self,
+        weights: pd.DataFrame,
+        source: str,
+        strategy: Strategy,
+        parts: Parts,
+        observers: Sequence[Emit] = (),
+    ) -> Result:
+        settings, recorder = strategy.settings, Recorder()
+        weights = _within(weights, source, settings)
+        self._require_tickers(weights, source)
+        benchmarked = "benchmark" in settings.model_fields_set
+        if benchmarked:
+            market = Market(self.snapshot, settings)
+        else:
+            # A year before the first date leaves the costs their look-backs.
+            since = as_days(weights["date"]).min() - (400 if parts.costs else 0)
+            market = Market(self.snapshot, settings, weights["ticker"].unique(), since)
+        replay = Replay(market, weights, source)
+        emit = broadcast([recorder, *observers, *parts.registry.observers()])
+        loop = Loop(market, parts, settings, emit, replay.days[0], benchmarked)
+        loop.run(len(market.days) - 1, replay.days, replay.decide)
+        info = describe_run("simulate", strategy, parts, self.snapshot)
+        return Result(**assemble(recorder, info, market, settings.capital))
+
+    def _require_tickers(self, weights: pd.DataFrame, source: str) -> None:
+        if self.snapshot.prices is None:
+            return  # the market says so
+        known = self.snapshot.prices.tickers
+        for row, ticker in weights["ticker"][~weights["ticker"].isin(known)].items():
+            raise DataError(
+                f"{source}, row {row}: the store has no prices for {ticker!r}. Import them, or "
+                f"remove the row. {suggest(str(ticker), known, most=0)}"
+            )
+
+
+def _within(weights: pd.DataFrame, source: str, settings: Settings) -> pd.DataFrame:
+    if settings.start:
+        weights = weights[weights["date"] >= pd.Timestamp(settings.start)]
+    if settings.end:
+        weights = weights[weights["date"] <= pd.Timestamp(settings.end)]
+    if weights.empty:
+        raise DataError(f"{source} has no weights to replay. Check its rows, `start` and `end`.")
+    return weights

@@ -1,0 +1,123 @@
+"""Applying a strategy's rules on a date, and what happens when they conflict."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from steelyard.engine.components import LONG, SHORT
+from steelyard.engine.legs import Legs, complete_legs
+from steelyard.engine.parts import Part
+from steelyard.engine.problem import Problem
+from steelyard.engine.view import MarketView
+from steelyard.errors import ConflictError
+
+
+@dataclass(frozen=True, eq=False)
+class Ruled:
+    """The legs under some rules, with the problem as each rule left it."""
+
+    legs: Legs
+    rules: Sequence[Part]
+    steps: Sequence[Problem]  # one more than the rules: the first has none applied
+
+    def changes(self) -> list[tuple[Part, Problem, Problem]]:
+        return list(zip(self.rules, self.steps, self.steps[1:], strict=False))
+
+    @property
+    def feasible(self) -> bool:
+        problem = self.legs.problem
+        if _shortfall(problem):
+            return False
+        if not problem.needs:
+            return True
+        from steelyard.engine.feasibility import feasible_point
+
+        return feasible_point(problem) is not None
+
+
+class Mandate:
+    def __init__(self, bare: Problem, ranking: np.ndarray, view: MarketView) -> None:
+        self._bare, self._ranking, self._view = bare, ranking, view
+
+    def under(self, rules: Sequence[Part]) -> Ruled:
+        steps = [self._bare]
+        for rule in rules:
+            edited = rule.call(self._bare.date, steps[-1], self._view)
+            if not isinstance(edited, Problem) or not edited.tickers.equals(self._bare.tickers):
+                raise rule.broke(
+                    self._bare.date, "must return the Problem, as in `return problem.cap(0.1)`"
+                )
+            steps.append(edited)
+        return Ruled(complete_legs(steps[-1], self._ranking), rules, steps)
+
+    def relaxed(self, rules: Sequence[Part], order: Sequence[str]) -> Ruled | None:
+        """Lift rules in order until a portfolio exists, then restore those that were innocent."""
+
+        def without(labels: Sequence[str]) -> Ruled:
+            return self.under([rule for rule in rules if rule.label not in labels])
+
+        for count in range(1, len(order) + 1):
+            lifted = list(order[:count])
+            if not without(lifted).feasible:
+                continue
+            for label in reversed(lifted[:-1]):
+                if without([other for other in lifted if other != label]).feasible:
+                    lifted.remove(label)
+            return without(lifted)
+        return None
+
+    def smallest_conflict(self, rules: Sequence[Part]) -> Ruled:
+        # Dropping one rule at a time is cheap, and bounds the search for a smaller set.
+        guilty = list(rules)
+        for rule in rules:
+            rest = [other for other in guilty if other is not rule]
+            if not self.under(rest).feasible:
+                guilty = rest
+        for size in range(len(guilty)):
+            for subset in combinations(rules, size):
+                if not (ruled := self.under(subset)).feasible:
+                    return ruled
+        return self.under(guilty)
+
+
+def describe(conflict: Ruled) -> str:
+    """The conflicting rules with their numbers."""
+    problem = conflict.legs.problem
+    named = "; ".join(f"{rule.label} ({_numbers(rule)})" for rule in conflict.rules)
+    counts = f"{(problem.side == LONG).sum()} long and {(problem.side == SHORT).sum()} short"
+    detail = _shortfall(problem) or f"there are {counts} candidates"
+    if not conflict.rules:
+        return f"there are too few eligible stocks for a portfolio: {detail}"
+    together = "these rules together" if len(conflict.rules) > 1 else "this rule"
+    return f"no portfolio meets {together}: {named}; {detail}"
+
+
+def conflict_error(conflict: Ruled) -> ConflictError:
+    remedy = "Widen the universe or the classes, or set portfolio.short = 0."
+    if conflict.rules:
+        remedy = (
+            "Loosen a limit, or say what to do in a conflict: conflicts.relax = "
+            f'["{conflict.rules[-1].label}"] lifts a rule for that date, and conflicts.hold = true '
+            "keeps the book."
+        )
+    return ConflictError(f"On {conflict.legs.problem.date:%Y-%m-%d} {describe(conflict)}. {remedy}")
+
+
+def _numbers(rule: Part) -> str:
+    stated = {key: value for key, value in rule.parameters.items() if value not in (None, [], {})}
+    return ", ".join(f"{key} = {json.dumps(value)}" for key, value in stated.items())
+
+
+def _shortfall(problem: Problem) -> str:
+    """Which leg's caps cannot hold its budget, if any."""
+    for leg, caps, budget in (
+        ("long", problem.long_cap[problem.side == LONG], problem.long_budget),
+        ("short", problem.short_cap[problem.side == SHORT], problem.short_budget),
+    ):
+        if caps.sum() < budget - 1e-11:
+            room = f"its {len(caps)} stocks can hold {caps.sum():g}"
+            return f"the {leg} leg needs {budget:g}, and {room}"
+    return ""

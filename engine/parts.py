@@ -1,0 +1,179 @@
+"""A strategy's components, built from their tables and guarded when they are called."""
+
+import inspect
+import json
+import math
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from pydantic import PydanticSchemaGenerationError, TypeAdapter, ValidationError
+
+from steelyard.engine.registry import BUILT_IN, HOOKS, Component, Registry, failure
+from steelyard.engine.settings import Treatment
+from steelyard.engine.strategy import Strategy
+from steelyard.engine.validation import explain, plain, validated
+from steelyard.errors import ConfigError, PluginError, SteelyardError, suggest
+
+_RESERVED = {"date", "ticker", "score", "class", "reason"}  # the screening table's own columns
+
+
+@dataclass(frozen=True)
+class Part:
+    key: str  # where the strategy sets it, such as criteria.momentum
+    component: Component
+    parameters: Mapping[str, Any]  # with the defaults
+    instance: Any
+    identity: str  # equal for two parts that compute the same thing
+
+    @property
+    def label(self) -> str:
+        return self.key.partition(".")[2] or self.component.name
+
+    @property
+    def who(self) -> str:
+        origin = "" if self.component.origin == BUILT_IN else f" (from {self.component.origin})"
+        return f"The {HOOKS[self.component.hook]} {self.label!r}{origin}"
+
+    def call(self, date: pd.Timestamp, *arguments: Any, method: str = "__call__") -> Any:
+        try:
+            return getattr(self.instance, method)(*arguments)
+        except SteelyardError as error:
+            error.args = (f"{self.who}, on {date:%Y-%m-%d}: {error}",)
+            raise
+        except Exception as error:
+            raise failure(f"{self.who}, on {date:%Y-%m-%d},", error) from error
+
+    def has(self, method: str) -> bool:
+        return callable(getattr(self.instance, method, None))
+
+    def broke(self, date: pd.Timestamp, contract: str) -> PluginError:
+        return PluginError(f"{self.who}, on {date:%Y-%m-%d}, {contract}.")
+
+
+class Parts:
+    """Every component of a strategy. Building them all first lets a mistake show at once."""
+
+    def __init__(self, strategy: Strategy, registry: Registry) -> None:
+        self.registry, self._digests = registry, strategy.digests
+        settings = strategy.settings
+        self.regime = self._build("regimes", "regime", settings.regime)
+        self.weighting = self._build("weightings", "weighting", settings.weighting)
+        self.classifier = self._build("classifiers", "classifier", settings.classifier)
+        self.objective = self._build("objectives", "objective", settings.objective)
+        self.solver = self._build("solvers", "solver", settings.solver)
+        self.rules = [self._build("rules", f"rules.{k}", v) for k, v in settings.rules.items()]
+        self.costs = [self._build("costs", f"costs.{k}", v) for k, v in settings.costs.items()]
+        self.criteria = [self._criterion(k, v) for k, v in settings.criteria.items()]
+        self._check_names(strategy)
+
+    @property
+    def all(self) -> list[Part]:
+        singles = [self.regime, self.weighting, self.classifier, self.objective, self.solver]
+        return [*(part for part, _ in self.criteria), *singles, *self.rules, *self.costs]
+
+    def _criterion(self, label: str, entry: Mapping[str, Any]) -> tuple[Part, Treatment]:
+        key = f"criteria.{label}"
+        if label in _RESERVED:
+            raise ConfigError(f"{key}: the results have a column of that name. Use another label.")
+        # A component's own parameter wins, so that a new treatment can never break a plugin.
+        own = parameters_of(self.registry.find("criteria", str(entry.get("use", label)), key))
+        shared = {k: v for k, v in entry.items() if k in Treatment.model_fields and k not in own}
+        rest = {k: v for k, v in entry.items() if k not in shared}
+        return self._build("criteria", key, rest), validated(Treatment, shared, f"{key}.")
+
+    def _build(self, hook: str, key: str, entry: Mapping[str, Any] | None) -> Part:
+        given = dict(entry or {})
+        name = str(given.pop("use", key.partition(".")[2] or key))
+        part = build(self.registry.find(hook, name, key), given, key, self._digests)
+        if hook == "costs" and not (part.has("trade") or part.has("carry")):
+            raise PluginError(f"{part.who} needs a `trade` method, a `carry` method, or both.")
+        if hook != "costs" and not callable(part.instance):
+            raise PluginError(f"{part.who} needs a `__call__` method.")
+        return part
+
+    def _check_names(self, strategy: Strategy) -> None:
+        settings = strategy.settings
+        for group, label in strategy.stray_drops:
+            if label not in self.registry.components(group):
+                raise ConfigError(
+                    f"{group}.{label} = false drops nothing, since there is no such entry. "
+                    f"{suggest(label, getattr(settings, group))}"
+                )
+        for label in settings.conflicts.relax:
+            if label not in settings.rules:
+                raise ConfigError(
+                    f"conflicts.relax: the strategy has no rule {label!r}. "
+                    f"{suggest(label, settings.rules)}"
+                )
+
+
+def parameters_of(component: Component) -> dict[str, inspect.Parameter]:
+    """A component's parameters, with a dataclass's default factories called."""
+    fields = getattr(component.factory, "__dataclass_fields__", {})
+    found = {}
+    for name, parameter in inspect.signature(component.factory).parameters.items():
+        if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+            make = getattr(fields.get(name), "default_factory", None)
+            found[name] = parameter.replace(default=make()) if callable(make) else parameter
+    return found
+
+
+def build(
+    component: Component, given: Mapping[str, Any], key: str, digests: Mapping[str, str]
+) -> Part:
+    """Check the parameters against the component's annotations, and construct it."""
+    parameters = parameters_of(component)
+    for name in given:
+        if name not in parameters:
+            shared = Treatment.model_fields if component.hook == "criteria" else ()
+            valid = suggest(name, [*parameters, *shared]) or "It has none."
+            raise ConfigError(f"{key}.{name} is not a parameter of {component.name!r}. {valid}")
+    values = {name: given.get(name, parameter.default) for name, parameter in parameters.items()}
+    for name, value in values.items():
+        if value is inspect.Parameter.empty:
+            raise ConfigError(
+                f"{key}.{name} is missing: {component.name!r} has no default for it. (A plugin's "
+                "hook must offer classes, whose fields are the parameters.)"
+                if component.origin != BUILT_IN
+                else f"{key}.{name} is missing: {component.name!r} has no default for it. Add it."
+            )
+    hints = _hints(component.factory) if given else {}
+    checked = {
+        name: _checked(value, hints.get(name), f"{key}.{name}") for name, value in given.items()
+    }
+    try:
+        instance = component.factory(**checked)
+    except (ValueError, SteelyardError) as error:
+        raise ConfigError(f"{key}: {str(error).rstrip('.')}.") from error
+    except Exception as error:
+        raise failure(f"Building {key} (from {component.origin})", error) from error
+    values = plain(values)
+    content = [digests.get(path, path) for path in (component.origin, str(values.get("file")))]
+    identity = json.dumps([component.name, content, values], sort_keys=True)
+    return Part(key, component, values, instance, identity)
+
+
+def _hints(factory: Any) -> dict[str, Any]:
+    plain_class = inspect.isclass(factory) and not hasattr(factory, "__dataclass_fields__")
+    try:
+        return typing.get_type_hints(
+            factory.__init__ if plain_class else factory, include_extras=True
+        )
+    except (NameError, TypeError):  # annotations that only a type checker can resolve
+        return {}
+
+
+def _checked(value: Any, hint: Any, key: str) -> Any:
+    if isinstance(value, float) and math.isnan(value):
+        raise ConfigError(f"{key} is nan. Give a number.")
+    if hint is None or hint is type(value):
+        return value
+    try:
+        return TypeAdapter(hint).validate_json(json.dumps(value), strict=True)
+    except ValidationError as error:
+        raise ConfigError(explain(error, key=key)) from None
+    except PydanticSchemaGenerationError:  # a type of the plugin's own
+        return value
