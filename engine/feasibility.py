@@ -1,0 +1,64 @@
+"""Whether any portfolio meets a problem's limits. Nothing else may declare a conflict."""
+
+import numpy as np
+
+from steelyard.engine.highs import minimise
+from steelyard.engine.polytope import Polytope
+from steelyard.engine.problem import Problem
+
+
+def feasible_point(problem: Problem) -> np.ndarray | None:
+    """Weights that meet every limit, or None if there are none. No objective plays a part."""
+    polytope = Polytope(problem)
+    if not len(polytope.owner):
+        return None
+    free = np.zeros(len(polytope.owner))
+    sizes = cheapest(polytope, free, np.zeros_like(polytope.caps), polytope.caps)
+    if sizes is not None and polytope.discrete and problem.violations(polytope.weights(sizes)):
+        sizes = cheapest_with_names(polytope, free)
+    return None if sizes is None else polytope.weights(sizes)
+
+
+def cheapest(
+    polytope: Polytope, cost: np.ndarray, floors: np.ndarray, caps: np.ndarray
+) -> np.ndarray | None:
+    """The sizes that minimise a cost a piece, under the linear limits alone."""
+    box, limits = polytope.box(floors, caps), (polytope.lower, polytope.upper)
+    found = minimise(cost, box, polytope.rows, limits)
+    return None if found is None else polytope.sizes(found.values)
+
+
+def cheapest_with_names(
+    polytope: Polytope, cost: np.ndarray, gap: float = 0.0
+) -> np.ndarray | None:
+    """The same under every limit, to within a relative gap. Each stock has a switch, 0 or 1."""
+    pieces, stocks = len(polytope.owner), len(polytope.caps)
+    owns = polytope.owner == np.arange(stocks)[:, None]
+    sized = np.flatnonzero(polytope.smallest)
+    # The variables are the shares of their widths that pieces take: a narrow piece must not slip
+    # past its switch within the tolerance.
+    blocks = [
+        (polytope.rows * polytope.width, 0.0, polytope.lower, polytope.upper),
+        (np.eye(pieces), -1.0 * owns.T, -np.inf, 0.0),
+        (owns[sized] * polytope.width, -np.diag(polytope.smallest)[sized], 0.0, np.inf),
+        *((np.zeros((1, pieces)), leg.stocks, -np.inf, leg.most) for leg in polytope.legs),
+    ]
+    matrix = np.block([[b[0], np.broadcast_to(b[1], (len(b[0]), stocks))] for b in blocks])
+    lower, upper = (
+        np.concatenate([np.broadcast_to(b[end], len(b[0])) for b in blocks]) for end in (2, 3)
+    )
+    found = minimise(
+        np.concatenate([cost * polytope.width, np.zeros(stocks)]),
+        (np.zeros(pieces + stocks), np.concatenate([np.ones(pieces), polytope.caps > 0])),
+        matrix,
+        (lower, upper),
+        whole=np.arange(pieces + stocks) >= pieces,
+        mip_rel_gap=gap,
+    )
+    if found is None:
+        return None
+    names = found.values[pieces:] > 0.5
+    exact = cheapest(polytope, cost, names * polytope.smallest, names * polytope.caps)
+    if exact is None:  # the limits leave less room than the two programmes' tolerances differ by
+        return names * polytope.sizes(found.values[:pieces] * polytope.width)
+    return exact

@@ -1,0 +1,38 @@
+"""Conditional value at risk as an objective."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.engine.problem import Problem
+from steelyard.plugins.objectives.base import Batch, Objective
+
+
+@dataclass(frozen=True)
+class CVaR(Objective):
+    """Mean loss on the worst days; lower is better."""
+
+    confidence: float = 0.95
+    cost = True
+
+    def __post_init__(self) -> None:
+        if not 0 < self.confidence < 1:
+            raise ValueError(
+                f"confidence must lie between 0 and 1, not {self.confidence:g}: "
+                "0.95 takes the worst 5% of days"
+            )
+
+    def tail(self, problem: Problem) -> float:
+        """How many days count. The last of them may count in part."""
+        return (1 - self.confidence) * len(problem.returns)
+
+    def _batch(self, problem: Problem) -> Batch:
+        tail = self.tail(problem)
+        return lambda portfolios: tail_loss(portfolios @ problem.returns.T, tail)
+
+
+def tail_loss(daily: np.ndarray, tail: float) -> np.ndarray:
+    """The mean loss over each row's worst `tail` days (Rockafellar and Uryasev)."""
+    whole = min(int(tail), daily.shape[1] - 1)
+    worst = np.partition(daily, whole, axis=1)
+    return -(worst[:, :whole].sum(axis=1) + (tail - whole) * worst[:, whole]) / tail

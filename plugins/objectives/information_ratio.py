@@ -1,0 +1,14 @@
+"""The information ratio as an objective."""
+
+from dataclasses import dataclass
+
+from steelyard.engine.problem import Problem
+from steelyard.plugins.objectives.base import Batch, Objective, mean_over_deviation
+
+
+@dataclass(frozen=True)
+class InformationRatio(Objective):
+    """Mean daily return over the benchmark's, divided by the tracking error."""
+
+    def _batch(self, problem: Problem) -> Batch:
+        return mean_over_deviation(problem.active_returns)

@@ -1,0 +1,31 @@
+"""Variance as an objective."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.engine.problem import Problem
+from steelyard.plugins.objectives.base import Batch, Objective
+
+
+@dataclass(frozen=True)
+class MinVariance(Objective):
+    """Daily variance under the Ledoit-Wolf covariance; lower is better."""
+
+    cost = True
+
+    def _batch(self, problem: Problem) -> Batch:
+        covariance = shrunk_covariance(problem.returns)
+        return lambda portfolios: ((portfolios @ covariance) * portfolios).sum(axis=1)
+
+
+def shrunk_covariance(returns: np.ndarray) -> np.ndarray:
+    """Ledoit and Wolf (2004): the sample covariance, shrunk towards a multiple of the identity."""
+    days, stocks = returns.shape
+    centred = returns - returns.mean(axis=0)
+    sample = centred.T @ centred / days
+    target = np.eye(stocks) * np.trace(sample) / stocks
+    distance = ((sample - target) ** 2).sum()
+    error = (((centred**2).sum(axis=1) ** 2).mean() - (sample**2).sum()) / days
+    shrinkage = min(error / distance, 1.0) if distance > 0 else 0.0
+    return sample + shrinkage * (target - sample)

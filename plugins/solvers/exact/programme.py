@@ -1,0 +1,81 @@
+"""What the exact solver's convex programmes have in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.engine.polytope import Polytope
+
+TINY = 1e-10  # nothing, in units of a typical daily return
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A programme's optimum within some bounds on the stocks' sizes."""
+
+    sizes: np.ndarray
+    loss: float  # the risk, or for a ratio the risk per unit of mean return
+    prices: np.ndarray  # reduced costs: the lower a stock's, the more its growth would help
+
+
+class Programme(ABC):
+    """Minimise a convex risk or, given the stocks' mean returns, the risk per unit of mean."""
+
+    def __init__(self, polytope: Polytope, mean: np.ndarray | None) -> None:
+        self.polytope = polytope
+        self.mean = None if mean is None else polytope.by_piece(mean)
+
+    @abstractmethod
+    def solve(
+        self, floors: np.ndarray, caps: np.ndarray, near: Point | None = None
+    ) -> Point | None:
+        """None if no portfolio fits, or for a ratio none with a positive mean.
+
+        `near` is the optimum of similar bounds, which may make the solve quicker.
+        """
+
+    def point(self, pieces: np.ndarray, loss: float, prices: np.ndarray) -> Point:
+        by_stock = np.full(len(self.polytope.caps), np.inf)
+        np.minimum.at(by_stock, self.polytope.owner, prices)
+        return Point(self.polytope.sizes(pieces), loss, by_stock)
+
+
+class Cone:
+    """The limits after Charnes and Cooper's substitution, y = t * pieces, with t as y's last entry.
+
+    Then rows @ y >= 0, with equality where `equal`, and unit @ y = 1. That last row fixes a
+    ratio's mean, which leaves its risk to be minimised; for a plain risk it fixes t.
+    """
+
+    def __init__(self, programme: Programme, floors: np.ndarray, caps: np.ndarray) -> None:
+        polytope = programme.polytope
+        low, high = polytope.box(floors, caps)
+        self.open = np.flatnonzero(high > 0)
+        low, high, eye = low[self.open], high[self.open], np.eye(len(self.open))
+        rows, lower, upper = polytope.rows, polytope.lower, polytope.upper
+        above, below = np.isfinite(lower), np.isfinite(upper) & (lower != upper)
+        self._limits = np.vstack([rows[above], -rows[below]])
+        budgets = lower[:2] @ rows[:2, self.open]
+        floored, capped = low > 0, high < budgets
+        ends = np.concatenate([lower[above], -upper[below], low[floored], -high[capped]])
+        body = np.vstack([self._limits[:, self.open], eye[floored], -eye[capped]])
+        self.rows = np.column_stack([body, -ends])
+        self.equal = np.zeros(len(ends), bool)
+        self.equal[: above.sum()] = (lower == upper)[above]
+        self._mean = np.zeros(rows.shape[1]) if programme.mean is None else programme.mean
+        self.unit = np.append(self._mean[self.open], programme.mean is None)
+
+    def pieces(self, y: np.ndarray) -> np.ndarray:
+        pieces = np.zeros(len(self._mean))
+        pieces[self.open] = y[:-1] / y[-1]
+        return pieces
+
+    def credit(self, duals: np.ndarray) -> np.ndarray:
+        """What the limits pay for each piece, given the duals of `rows` and then of `unit`."""
+        return duals[: len(self._limits)] @ self._limits + duals[-1] * self._mean
+
+
+def typical(returns: np.ndarray) -> float:
+    """The size of a daily return. Programmes divide by it, so that tolerances mean the same."""
+    return float(np.abs(returns).mean()) or 1.0
