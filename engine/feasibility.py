@@ -13,25 +13,28 @@ def feasible_point(problem: Problem) -> np.ndarray | None:
     if not len(polytope.owner):
         return None
     free = np.zeros(len(polytope.owner))
-    sizes = cheapest(polytope, free, np.zeros_like(polytope.caps), polytope.caps)
-    if sizes is not None and polytope.discrete and problem.violations(polytope.weights(sizes)):
-        sizes = cheapest_with_names(polytope, free)
+    if (pieces := cheapest(polytope, free, np.zeros_like(polytope.caps), polytope.caps)) is None:
+        return None
+    weights = polytope.weights(polytope.sizes(pieces))
+    if not polytope.discrete or not problem.violations(weights):
+        return weights
+    sizes = cheapest_with_names(polytope, free)
     return None if sizes is None else polytope.weights(sizes)
 
 
 def cheapest(
     polytope: Polytope, cost: np.ndarray, floors: np.ndarray, caps: np.ndarray
 ) -> np.ndarray | None:
-    """The sizes that minimise a cost a piece, under the linear limits alone."""
+    """The pieces that minimise a linear cost, under the linear limits alone."""
     box, limits = polytope.box(floors, caps), (polytope.lower, polytope.upper)
     found = minimise(cost, box, polytope.rows, limits)
-    return None if found is None else polytope.sizes(found.values)
+    return None if found is None else found.values
 
 
 def cheapest_with_names(
     polytope: Polytope, cost: np.ndarray, gap: float = 0.0
 ) -> np.ndarray | None:
-    """The same under every limit, to within a relative gap. Each stock has a switch, 0 or 1."""
+    """The sizes that do so under every limit, within a relative gap. A stock has a 0-1 switch."""
     pieces, stocks = len(polytope.owner), len(polytope.caps)
     owns = polytope.owner == np.arange(stocks)[:, None]
     sized = np.flatnonzero(polytope.smallest)
@@ -61,4 +64,4 @@ def cheapest_with_names(
     exact = cheapest(polytope, cost, names * polytope.smallest, names * polytope.caps)
     if exact is None:  # the limits leave less room than the two programmes' tolerances differ by
         return names * polytope.sizes(found.values[:pieces] * polytope.width)
-    return exact
+    return polytope.sizes(exact)

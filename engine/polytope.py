@@ -87,6 +87,13 @@ class Polytope:
         problem = self.problem
         for leg in self.legs:
             yield leg.stocks[self.owner] * 1.0, leg.budget, leg.budget
+        for leg in self.legs:
+            # A position uses at least the share of a name that it uses of its cap. Where the caps
+            # are all alike, the budget says as much.
+            caps = self.caps[leg.stocks & (self.caps > 0)]
+            if len(caps) > leg.most and caps.min() < caps.max():
+                usable = np.maximum(self.caps[self.owner], caps.max() / 100)
+                yield leg.stocks[self.owner] * caps.max() / usable, -np.inf, leg.most * caps.max()
         matrix, lower, upper = problem.linear
         yield from zip(self.by_piece(matrix), lower, upper, strict=True)
         if problem.max_turnover is not None:

@@ -6,37 +6,107 @@ from typing import Any
 import numpy as np
 
 from steelyard.engine.components import Solution
+from steelyard.engine.highs import Unsolved
 from steelyard.engine.polytope import Polytope
-from steelyard.engine.problem import Problem
-from steelyard.plugins.solvers.exact.statements import can_state, state
+from steelyard.engine.problem import ZERO, Problem
+from steelyard.errors import ConfigError
+from steelyard.plugins.solvers.exact.branching import branch_and_bound
+from steelyard.plugins.solvers.exact.extremes import best_vertex
+from steelyard.plugins.solvers.exact.names import offenders, search, with_names
+from steelyard.plugins.solvers.exact.programme import Point, Programme
+from steelyard.plugins.solvers.exact.statements import can_state, state, state_riskless
+
+NO_RISK = 1e-5  # under this risk per unit of mean, a portfolio with none at all is looked for
+NO_GAIN = "no portfolio within the limits has a positive mean in this objective"
+
+
+class Unproven(Exception):
+    """The exact method does not apply to this problem. The message says why."""
 
 
 @dataclass(frozen=True)
 class Exact:
-    """The proven optimum, by linear or quadratic programming."""
+    """The proven optimum; under limits on names, a search with a proven bound."""
 
-    supports = frozenset({"linear", "turnover"})
+    nodes: int = 0  # of branch and bound, after the search for names
+    supports = frozenset({"linear", "turnover", "cardinality", "min_position"})
+
+    def __post_init__(self) -> None:
+        if self.nodes < 0:
+            raise ValueError(f"nodes must be 0 or more, not {self.nodes}")
 
     def __call__(self, problem: Problem, objective: Any, rng: np.random.Generator) -> Solution:
-        weights = _optimum(problem, objective)
-        if weights is None:
-            return by_swarm(problem, objective, rng)
-        return Solution(weights, objective(weights, problem))
+        if not can_state(objective):
+            name = getattr(objective, "__name__", type(objective).__name__)
+            raise ConfigError(
+                f"The exact solver knows only the built-in objectives, and {name} is not one. "
+                'Set solver.use to "auto" or "ampso", which take any objective.'
+            )
+        try:
+            return self._solve(Polytope(problem), objective)
+        except (Unproven, Unsolved) as reason:
+            solution = by_swarm(problem, objective, rng)
+            note = f"{reason}, so the swarm was used and its answer is not proven"
+            return replace(solution, note="; ".join(filter(None, [note, solution.note])))
+
+    def _solve(self, polytope: Polytope, objective: Any) -> Solution:
+        problem, programme = polytope.problem, state(polytope, objective)
+        relaxed = _relax(programme)
+        best, bound = self._choose_names(programme, relaxed)
+        note = ""
+        if _may_be_riskless(programme, best):
+            riskless = state_riskless(polytope, objective)
+            known = best and with_names(riskless, best.sizes >= ZERO, None)
+            if safe := self._choose_names(riskless, _relax(riskless), known)[0]:
+                best, bound = safe, None
+                note = "some portfolios had no risk in the window: the highest mean among them won"
+        if best is None:
+            if relaxed is not None:
+                raise Unproven("no names were found with a positive mean in this objective")
+            if (weights := best_vertex(polytope, objective)) is None:
+                raise Unproven(NO_GAIN)
+            note = f"{NO_GAIN}: the best holds one stock a leg"
+            return Solution(weights, objective(weights, problem), note=note)
+        weights = polytope.weights(best.sizes)
+        if broken := problem.violations(weights):
+            raise Unproven(f"the programme is too ill-conditioned ({broken[0]})")
+        ideal = weights if bound is None else polytope.weights(bound.sizes)
+        return Solution(weights, objective(ideal, problem), note=note)
+
+    def _choose_names(
+        self, programme: Programme, relaxed: Point | None, known: Point | None = None
+    ) -> tuple[Point | None, Point | None]:
+        """The best portfolio found, and the relaxation that bounds it unless it is proven."""
+        if relaxed is None or not offenders(programme.polytope, relaxed.sizes).any():
+            return relaxed, None
+        return branch_and_bound(programme, relaxed, search(programme, relaxed, known), self.nodes)
 
 
 def best_bound(problem: Problem, objective: Any) -> float | None:
-    """The objective's optimum or a proven bound on it, where one can be had."""
-    weights = _optimum(problem, objective) if can_state(objective) else None
+    """The objective's optimum with any limits on names relaxed, or None if it cannot be proven."""
+    if not can_state(objective):
+        return None
+    polytope = Polytope(problem)
+    programme = state(polytope, objective)
+    try:
+        point = _relax(programme)
+        if _may_be_riskless(programme, point):
+            point = _relax(state_riskless(polytope, objective)) or point
+    except Unsolved:
+        return None
+    weights = polytope.weights(point.sizes) if point else best_vertex(polytope, objective)
     return None if weights is None else objective(weights, problem)
 
 
 def by_swarm(problem: Problem, objective: Any, rng: np.random.Generator) -> Solution:
-    from steelyard.plugins.solvers.swarm import SOLVERS
+    from steelyard.plugins.solvers.swarm import SOLVERS  # it imports best_bound from here
 
     return replace(SOLVERS["ampso"]()(problem, objective, rng), method="ampso")
 
 
-def _optimum(problem: Problem, objective: Any) -> np.ndarray | None:
-    polytope = Polytope(problem)
-    point = state(polytope, objective).solve(np.zeros_like(polytope.caps), polytope.caps)
-    return None if point is None else polytope.weights(point.sizes)
+def _relax(programme: Programme) -> Point | None:
+    return programme.solve(np.zeros_like(programme.polytope.caps), programme.polytope.caps)
+
+
+def _may_be_riskless(programme: Programme, best: Point | None) -> bool:
+    return programme.mean is not None and (best is None or best.loss < NO_RISK)

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from steelyard.engine.feasibility import cheapest
 from steelyard.engine.polytope import Polytope
 
-TINY = 1e-10  # nothing, in units of a typical daily return
+TINY = 1e-10  # nothing, as a weight or in units of a typical daily return
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +19,13 @@ class Point:
     sizes: np.ndarray
     loss: float  # the risk, or for a ratio the risk per unit of mean return
     prices: np.ndarray  # reduced costs: the lower a stock's, the more its growth would help
+    start: Any = None  # whatever lets the programme start from here again
 
 
 class Programme(ABC):
     """Minimise a convex risk or, given the stocks' mean returns, the risk per unit of mean."""
+
+    swaps = 200  # how many solves a search for names may spend on swaps
 
     def __init__(self, polytope: Polytope, mean: np.ndarray | None) -> None:
         self.polytope = polytope
@@ -35,10 +40,19 @@ class Programme(ABC):
         `near` is the optimum of similar bounds, which may make the solve quicker.
         """
 
-    def point(self, pieces: np.ndarray, loss: float, prices: np.ndarray) -> Point:
+    def admits(self, floors: np.ndarray, caps: np.ndarray) -> bool:
+        """Whether `solve` has an answer."""
+        polytope = self.polytope
+        cost = np.zeros(len(polytope.owner)) if self.mean is None else -self.mean
+        pieces = cheapest(polytope, cost, floors, caps)
+        return pieces is not None and (self.mean is None or self.mean @ pieces > TINY)
+
+    def point(
+        self, pieces: np.ndarray, loss: float, prices: np.ndarray, start: Any = None
+    ) -> Point:
         by_stock = np.full(len(self.polytope.caps), np.inf)
         np.minimum.at(by_stock, self.polytope.owner, prices)
-        return Point(self.polytope.sizes(pieces), loss, by_stock)
+        return Point(self.polytope.sizes(pieces), loss, by_stock, start)
 
 
 class Cone:

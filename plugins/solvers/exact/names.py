@@ -1,0 +1,125 @@
+"""Choosing names under limits on their number and size: drop, then swap."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from steelyard.engine.feasibility import cheapest_with_names
+from steelyard.engine.polytope import Polytope
+from steelyard.engine.problem import ZERO
+from steelyard.plugins.solvers.exact.programme import Point, Programme
+
+ENTRANTS = 12  # the stocks of best price that a round of swaps tries to bring in
+LEAVERS = 4  # for each of them, the positions that it tries to take out
+
+
+def offenders(polytope: Polytope, sizes: np.ndarray) -> np.ndarray:
+    """A mask of the positions that are too small, or in a leg that has too many."""
+    held = sizes >= ZERO
+    wrong = sizes < polytope.smallest - ZERO / 10
+    for leg in polytope.legs:
+        if (held & leg.stocks).sum() > leg.most:
+            wrong |= leg.stocks
+    return held & wrong
+
+
+def better(point: Point | None, than: Point | None) -> bool:
+    """Whether a point improves on another by more than rounding."""
+    if point is None or than is None:
+        return point is not None
+    return point.loss < than.loss - 1e-9 * abs(than.loss) - 1e-12
+
+
+def with_names(programme: Programme, names: np.ndarray, near: Point | None) -> Point | None:
+    """The optimum over these names alone, each at its minimum size or more."""
+    return programme.solve(
+        names * programme.polytope.smallest, names * programme.polytope.caps, near
+    )
+
+
+def search(programme: Programme, relaxed: Point, known: Point | None = None) -> Point | None:
+    """A good portfolio within every limit. None if no names were found that the programme takes."""
+    start = _drop(programme, relaxed) or known or _feasible_start(programme, relaxed)
+    return None if start is None else _swap(programme, start)
+
+
+def _drop(programme: Programme, point: Point) -> Point | None:
+    """Close the smallest offenders and solve again until none is left, or a dead end."""
+    polytope = programme.polytope
+    floors, caps = np.zeros_like(polytope.caps), polytope.caps.copy()
+    needed = np.zeros(len(caps), bool)
+    while (wrong := offenders(polytope, point.sizes)).any():
+        order = _smallest_first(point, wrong & ~needed)
+        if not len(order):
+            return None
+        # Far from the limit, the smallest few would go whatever their order.
+        excess = sum(
+            max((point.sizes[leg.stocks] >= ZERO).sum() - leg.most, 0) for leg in polytope.legs
+        )
+        for closing in (order[: excess // 8], order[:1])[int(excess < 16) :]:
+            fewer = caps.copy()
+            fewer[closing] = 0.0
+            if found := programme.solve(floors, fewer, point):
+                point, caps = found, fewer
+                break
+        else:
+            needed[order[0]], floors[order[0]] = True, polytope.smallest[order[0]]
+            if (found := programme.solve(floors, caps, point)) is None:
+                return None
+            point = found
+    return point
+
+
+def _feasible_start(programme: Programme, relaxed: Point) -> Point | None:
+    """Names from the limits alone; or, if a ratio finds no gain in them, those of highest mean."""
+    polytope = programme.polytope
+    costs = [np.zeros(len(polytope.owner))] + ([] if programme.mean is None else [-programme.mean])
+    for cost in costs:
+        sizes = cheapest_with_names(polytope, cost, gap=0.5)
+        if sizes is not None and (point := with_names(programme, sizes >= ZERO, relaxed)):
+            return point
+    return None
+
+
+def _swap(programme: Programme, point: Point) -> Point:
+    """Take the first neighbour that is better, until none is or the allowance of solves is used."""
+    left = programme.swaps
+    while left > 0:
+        for neighbour in _neighbours(programme, point):
+            left -= 1
+            if neighbour and better(neighbour, point):
+                point = neighbour
+                break
+            if left <= 0:
+                break
+        else:
+            break
+    return point
+
+
+def _neighbours(programme: Programme, point: Point) -> Iterator[Point | None]:
+    """Portfolios that differ by a name brought in, taken out or both. One is yielded a solve."""
+    polytope, names = programme.polytope, point.sizes >= ZERO
+    stocks = np.arange(len(names))
+    # Prices are only comparable once the closed stocks are all closed for the same reason.
+    point = with_names(programme, names, point) or point
+    outside = np.flatnonzero(~names & (polytope.caps > 0))
+    for entrant in outside[np.argsort(point.prices[outside], kind="stable")][:ENTRANTS]:
+        leg = next(leg for leg in polytope.legs if leg.stocks[entrant])
+        wider = names | (stocks == entrant)
+        opened = programme.solve(np.zeros(len(names)), wider * polytope.caps, point)
+        yield None
+        if opened is None or not better(opened, point):  # it bounds every swap for this entrant
+            continue
+        if (wider & leg.stocks).sum() <= leg.most:
+            yield with_names(programme, wider, opened)
+        for leaver in _smallest_first(opened, names & leg.stocks)[:LEAVERS]:
+            yield with_names(programme, wider & (stocks != leaver), opened)
+    for leaver in np.flatnonzero(names & (point.sizes < polytope.smallest + ZERO)):
+        yield with_names(programme, names & (stocks != leaver), point)
+
+
+def _smallest_first(point: Point, among: np.ndarray) -> np.ndarray:
+    """Positions by size. Equal ones, as at a cap, go by how little they are wanted."""
+    stocks = np.flatnonzero(among)
+    return stocks[np.lexsort((-point.prices[stocks], point.sizes[stocks].round(10)))]

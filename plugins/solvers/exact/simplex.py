@@ -1,0 +1,313 @@
+"""A dense simplex method for sums of hinges, after Barrodale and Roberts.
+
+It minimises (cost - ratio * mean) @ x plus a penalty for each row of `matrix`: the row's weight
+times the distance of row @ x from the interval between its two `ends`. The first rows are the
+identity, and hold the bounds. A day's row has the weight 1, so its penalty is its shortfall; a
+limit's row has the weight `HARD`. One step passes many days' kinks, and the work grows with the
+stocks held rather than with the days.
+
+Nothing here is trusted: the caller proves the answer from its multipliers, or discards it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steelyard.plugins.kernel import kernel
+
+HARD = 1e6
+LANES = 32  # the search for the nearest kink runs in this many lanes, which vectorises it
+REFRESH = 400  # pivots between two fresh inverses
+
+
+class Hinges(NamedTuple):
+    matrix: np.ndarray
+    transposed: np.ndarray
+    weight: np.ndarray
+    metric: np.ndarray  # x @ metric @ x is the squared length of an edge
+    cost: np.ndarray
+    mean: np.ndarray  # all zero, unless the penalty is minimised per unit of mean @ x
+
+
+class Vertex(NamedTuple):
+    """As many rows as there are variables are *tight*, each at one of its ends."""
+
+    tight: np.ndarray  # for each row: -1 at its lower end, 1 at its upper, 0 if it is not tight
+    zone: np.ndarray  # for each other row: -1 under its interval, 0 within it, 1 over it
+
+
+class Inverse(NamedTuple):
+    """The inverse of the tight rows. Its column s is the edge on which row `rows[s]` rises by 1."""
+
+    rows: np.ndarray
+    edges: np.ndarray
+    lengths: np.ndarray  # squared
+    slot: np.ndarray  # where a variable's own bound is in `rows`, or -1
+
+
+@kernel
+def descend(
+    hinges: Hinges, ends: np.ndarray, vertex: Vertex, ratio: float, pivots: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Move `vertex` to the optimum. Returns x, each row's multiplier, and the ratio reached."""
+    count, size = hinges.matrix.shape
+    rates, slopes, edge = np.empty(size), np.empty(size), np.empty(size)
+    change, steps = np.empty(count), np.full(-(-count // LANES) * LANES, np.inf)
+    while True:
+        inverse = _invert(hinges, vertex.tight)
+        x, values, gradient = _evaluate(hinges, ends, vertex, inverse)
+        done = 0
+        while True:
+            ratio = _dinkelbach(hinges, ends, x, values, ratio)
+            for i in range(size):
+                slopes[i] = gradient[i] - ratio * hinges.mean[i]
+            _along_edges(inverse, slopes, rates)
+            slot, way, slope = _steepest(hinges, ends, vertex.tight, inverse, rates)
+            if slot < 0 or done == min(REFRESH, pivots):
+                break
+            for i in range(size):
+                edge[i] = way * inverse.edges[i, slot]
+            _combine(hinges.transposed, edge, change)
+            _release(hinges, ends, vertex, gradient, inverse.rows[slot], way)
+            row, step = _walk(hinges, ends, vertex, gradient, values, change, steps, slope)
+            if row < 0:
+                return x, np.zeros(count), ratio
+            _add(x, step, edge)
+            _add(values, step, change)
+            _pivot(hinges, inverse, slot, row)
+            done += 1
+        if done == 0:  # the optimum stood the test of a fresh inverse, or the pivots ran out
+            multipliers = -vertex.zone * hinges.weight
+            for slot in range(size):
+                multipliers[inverse.rows[slot]] = rates[slot]
+            return x, multipliers, ratio
+        pivots -= done
+
+
+@kernel
+def _dinkelbach(
+    hinges: Hinges,
+    ends: np.ndarray,
+    x: np.ndarray,
+    values: np.ndarray,
+    ratio: float,
+) -> float:
+    """The ratio at x, where that is feasible and has a positive mean. Otherwise the last one."""
+    mean = _dot(hinges.mean, x)
+    shortfall, broken = _penalties(hinges.weight, ends[0], ends[1], values)
+    return shortfall / mean if mean > 1e-9 and broken < 1e-9 else ratio
+
+
+@kernel(fastmath={"reassoc", "nsz"})
+def _penalties(
+    weight: np.ndarray, lower: np.ndarray, upper: np.ndarray, values: np.ndarray
+) -> tuple[float, float]:
+    soft = hard = 0.0
+    for j in range(len(values)):
+        miss = max(max(lower[j] - values[j], values[j] - upper[j]), 0.0)
+        soft += miss if weight[j] < HARD else 0.0
+        hard += 0.0 if weight[j] < HARD else miss
+    return soft, hard
+
+
+@kernel
+def _steepest(
+    hinges: Hinges, ends: np.ndarray, tight: np.ndarray, inverse: Inverse, rates: np.ndarray
+) -> tuple[int, int, float]:
+    """The edge that falls fastest for its length: its slot (or -1), direction and slope."""
+    best, found = 0.0, (-1, 0, 0.0)
+    for slot, row in enumerate(inverse.rows):
+        way = 1 if rates[slot] < 0 else -1
+        slope = way * rates[slot]
+        if _leaves(ends, tight, row, way):
+            slope += hinges.weight[row]
+        if slope < -1e-9 and slope * slope > best * inverse.lengths[slot]:
+            best, found = slope * slope / inverse.lengths[slot], (slot, way, slope)
+    return found
+
+
+@kernel(inline="always")
+def _leaves(ends: np.ndarray, tight: np.ndarray, row: int, way: int) -> bool:
+    return way == tight[row] or ends[0, row] == ends[1, row]
+
+
+@kernel
+def _release(
+    hinges: Hinges, ends: np.ndarray, vertex: Vertex, gradient: np.ndarray, row: int, way: int
+) -> None:
+    if _leaves(ends, vertex.tight, row, way):
+        vertex.zone[row] = way
+        _add(gradient, way * hinges.weight[row], hinges.matrix[row])
+    vertex.tight[row] = 0
+
+
+@kernel
+def _walk(
+    hinges: Hinges,
+    ends: np.ndarray,
+    vertex: Vertex,
+    gradient: np.ndarray,
+    values: np.ndarray,
+    change: np.ndarray,
+    steps: np.ndarray,
+    slope: float,
+) -> tuple[int, float]:
+    """Pass kinks along an edge until it stops falling. Returns the row made tight, and the step."""
+    tight, zone, lower, upper = vertex.tight, vertex.zone, ends[0], ends[1]
+    for j in range(len(values)):
+        step = _to_kink(lower[j], upper[j], zone[j], values[j], change[j])
+        steps[j] = step if tight[j] == 0 else np.inf
+    nearest = np.full(LANES, np.inf)
+    for start in range(0, len(steps), LANES):
+        block = steps[start : start + LANES]
+        for lane in range(LANES):
+            nearest[lane] = min(nearest[lane], block[lane])
+    while True:
+        row = lane = _least(nearest)
+        step = nearest[lane]
+        if step == np.inf:
+            return -1, step
+        while steps[row] != step:
+            row += LANES
+        way = 1 if change[row] > 0 else -1
+        slope += hinges.weight[row] * abs(change[row])
+        after = 0 if slope > -1e-10 else zone[row] + way
+        if after != zone[row]:
+            _add(gradient, (after - zone[row]) * hinges.weight[row], hinges.matrix[row])
+        if slope > -1e-10:
+            tight[row], zone[row] = (way if zone[row] == 0 else -way), 0
+            return row, step
+        zone[row] = after
+        steps[row] = _to_kink(lower[row], upper[row], after, values[row], change[row])
+        nearest[lane] = np.inf
+        for j in range(lane, len(steps), LANES):
+            nearest[lane] = min(nearest[lane], steps[j])
+
+
+@kernel(inline="always")
+def _to_kink(lower: float, upper: float, zone: int, value: float, change: float) -> float:
+    ahead = zone + 1 if change > 0 else zone
+    end = lower if ahead == 0 else upper
+    step = max((end - value) / change, 0.0)
+    return step if (abs(change) > 1e-11) & (ahead >= 0) & (ahead <= 1) else np.inf
+
+
+@kernel
+def _evaluate(
+    hinges: Hinges, ends: np.ndarray, vertex: Vertex, inverse: Inverse
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The vertex's x, its rows' values and the gradient, from scratch."""
+    size = len(inverse.rows)
+    targets, x, values = np.empty(size), np.empty(size), np.empty(len(vertex.zone))
+    for slot, row in enumerate(inverse.rows):
+        targets[slot] = ends[1 if vertex.tight[row] > 0 else 0, row]
+    for i in range(size):
+        x[i] = _dot(inverse.edges[i], targets)
+    _combine(hinges.transposed, x, values)
+    gradient = hinges.cost.copy()
+    for j, value in enumerate(values):
+        # A row that rests on a kink keeps its side, or a degenerate vertex would never settle.
+        least = int(value > ends[1, j] + 1e-11) - int(value < ends[0, j] + 1e-11)
+        most = int(value > ends[1, j] - 1e-11) - int(value < ends[0, j] - 1e-11)
+        vertex.zone[j] = 0 if vertex.tight[j] else min(max(vertex.zone[j], least), most)
+        if vertex.zone[j]:
+            _add(gradient, vertex.zone[j] * hinges.weight[j], hinges.matrix[j])
+    return x, values, gradient
+
+
+@kernel
+def _invert(hinges: Hinges, tight: np.ndarray) -> Inverse:
+    """Start from the identity, and pivot each tight row in for a bound that is not tight."""
+    size = len(hinges.cost)
+    rows, edges, lengths = np.arange(size), np.zeros((size, size)), np.empty(size)
+    for i in range(size):
+        edges[i, i], lengths[i] = 1.0, hinges.metric[i, i]
+    inverse, entries = Inverse(rows, edges, lengths, rows.copy()), np.empty(size)
+    for row in range(size, len(tight)):
+        if tight[row]:
+            _along_edges(inverse, hinges.matrix[row], entries)
+            for slot in range(size):
+                entries[slot] = np.inf if tight[rows[slot]] else -abs(entries[slot])
+            _pivot(hinges, inverse, _least(entries), row)
+    return inverse
+
+
+@kernel
+def _pivot(hinges: Hinges, inverse: Inverse, slot: int, row: int) -> None:
+    """Put `row` in a slot. The lengths follow by Goldfarb and Reid's recurrence."""
+    edges, lengths, size = inverse.edges, inverse.lengths, len(inverse.rows)
+    edge, shares, bent, overlaps = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for i in range(size):
+        edge[i] = edges[i, slot]
+    _along_edges(inverse, hinges.matrix[row], shares)
+    _combine(hinges.metric, edge, bent)
+    _along_edges(inverse, bent, overlaps)
+    entry, length = shares[slot], overlaps[slot]
+    for s in range(size):
+        shares[s] /= entry
+        lengths[s] = max(lengths[s] + shares[s] * (shares[s] * length - 2 * overlaps[s]), 1e-9)
+    lengths[slot] = length / entry**2
+    for i in range(size):
+        if edge[i] != 0:
+            _add(edges[i], -edge[i], shares)
+            edges[i, slot] = edge[i] / entry
+    if inverse.rows[slot] < size:
+        inverse.slot[inverse.rows[slot]] = -1
+    if row < size:
+        inverse.slot[row] = slot
+        for s in range(size):
+            edges[row, s] = s == slot
+    inverse.rows[slot] = row
+
+
+@kernel
+def _along_edges(inverse: Inverse, vector: np.ndarray, out: np.ndarray) -> None:
+    """vector @ edges. A variable on its bound moves along one edge only."""
+    free = vector.copy()
+    for i, slot in enumerate(inverse.slot):
+        if slot >= 0:
+            free[i] = 0.0
+    _combine(inverse.edges, free, out)
+    for i, slot in enumerate(inverse.slot):
+        if slot >= 0:
+            out[slot] += vector[i]
+
+
+@kernel(fastmath={"contract"})
+def _combine(rows: np.ndarray, shares: np.ndarray, out: np.ndarray) -> None:
+    """shares @ rows, over the shares that are not zero and four rows at a time."""
+    used, count = np.empty(len(shares), np.int64), 0
+    for i in range(len(shares)):
+        used[count] = i
+        count += shares[i] != 0
+    out[:] = 0.0
+    for k in range(0, count - 3, 4):
+        a, b, c, d = used[k], used[k + 1], used[k + 2], used[k + 3]
+        p, q, r, s = shares[a], shares[b], shares[c], shares[d]
+        for j in range(len(out)):
+            out[j] += (p * rows[a, j] + q * rows[b, j]) + (r * rows[c, j] + s * rows[d, j])
+    for k in range(count - count % 4, count):
+        _add(out, shares[used[k]], rows[used[k]])
+
+
+@kernel(fastmath={"contract"})
+def _add(total: np.ndarray, share: float, vector: np.ndarray) -> None:
+    for i in range(len(total)):
+        total[i] += share * vector[i]
+
+
+@kernel(fastmath={"reassoc"})
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def _least(values: np.ndarray) -> int:
+    best = 0
+    for i in range(1, len(values)):
+        if values[i] < values[best]:
+            best = i
+    return best
