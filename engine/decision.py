@@ -12,9 +12,9 @@ from steelyard.engine.legs import forced_turnover
 from steelyard.engine.mandate import Ruled
 from steelyard.engine.market import Market
 from steelyard.engine.problem import SLACK, ZERO, Book
-from steelyard.engine.rebalance import Note, Solved, owners_of
+from steelyard.engine.rebalance import Solved, owners_of
 from steelyard.engine.screening import Screener
-from steelyard.engine.view import ESG_MAX_AGE
+from steelyard.engine.view import ESG_MAX_AGE, Note
 from steelyard.errors import SteelyardError
 
 _CLASSES = np.array(["neutral", "long", "short"], dtype=object)  # indexed by 0, 1 and -1
@@ -62,7 +62,7 @@ def record(
         "objective": solved.objective,
         "gap": relative_gap(solved.objective, solution and solution.bound),
         "turnover": one_way_turnover(targets, book),
-        "note": " ".join(message for _, message in notes),
+        "note": " ".join(note.message for note in notes if not note.ticker),
         "forced_turnover": forced,
         "outside_class": outside,
     }
@@ -84,7 +84,7 @@ def record(
 def _notes(solved: Solved, forced: float, market: Market) -> list[Note]:
     evaluation, legs = solved.screened.evaluation, solved.ruled.legs
     problem, wanted = legs.problem, solved.ruled.steps[0].short_budget
-    notes = [("stale_data", note) for note in evaluation.notes]
+    notes = []
     priced = int(market.quotes.fresh[evaluation.stocks, evaluation.day].sum())
     if 2 * priced < len(evaluation.stocks):
         share = f"{priced} of {len(evaluation.stocks)} stocks"
@@ -100,8 +100,12 @@ def _notes(solved: Solved, forced: float, market: Market) -> list[Note]:
         notes.append(("ban", "Long-only under a ban." if problem.long_only else cut))
     if forced and problem.max_turnover is not None:
         notes.append(("ban", f"A ban forces turnover of {forced:.4g}, outside the limit."))
-    said = [(kind, text.rstrip(".")) for kind, text in (*notes, *solved.notes) if text]
-    return list(dict.fromkeys((kind, f"{text[0].upper()}{text[1:]}.") for kind, text in said))
+    said = [*evaluation.notes, *(Note(*note) for note in notes), *solved.notes]
+    return list(dict.fromkeys(_as_sentence(note) for note in said if note.message))
+
+
+def _as_sentence(note: Note) -> Note:
+    return note._replace(message=note.message.rstrip(".") + ".")
 
 
 def _stock_tables(

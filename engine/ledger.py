@@ -12,7 +12,7 @@ from steelyard.engine.events import Adjusted, Booked, DayClosed, Event, Filled, 
 from steelyard.engine.market import Market
 from steelyard.engine.parts import Part
 from steelyard.engine.screening import aligned, frozen
-from steelyard.engine.view import MarketView
+from steelyard.engine.view import MarketView, Note, notes_of
 
 Emit = Callable[[Event], None]
 _NOISE = 1e-6  # a smaller step in adj_close / close is the vendor's rounding: applied, not listed
@@ -38,6 +38,7 @@ class Ledger:
         self.shares, self.quotes, self.rates = np.zeros((3, len(self.market.names)))
         self.held = np.flatnonzero(self.shares)
         self.date: pd.Timestamp = self.market.dates[self.day]
+        self._told: dict[Note, tuple[int, int]] = {}
 
     def prices(self, stocks: np.ndarray) -> np.ndarray:
         return self.quotes[stocks] * self.rates[stocks]
@@ -82,6 +83,7 @@ class Ledger:
             else:
                 amounts = _amounts(cost, amounts, view, len(held))
                 self._book(cost.label, True, self.market.names[held], shares, -amounts)
+        self._tell(view)
 
     def rescale(self, stocks: np.ndarray, ratios: np.ndarray, reason: str) -> None:
         """Give `ratios` new shares for each old one, at no change in value."""
@@ -159,6 +161,14 @@ class Ledger:
         legs = np.where(before + targets == 0, targets, before + targets)
         for label, amounts in charges.items():
             self._book(label, True, self.market.names[stocks], legs, -amounts)
+        self._tell(view)
+
+    def _tell(self, view: MarketView) -> None:
+        """Pass on what the costs noted. A standing condition is told once a month."""
+        for note in notes_of(view, "cost"):
+            if self._told.get(note) != (month := (self.date.year, self.date.month)):
+                self._told[note] = month
+                self.emit(Noted(self.date, *note))
 
     def _close_out(self, stocks: np.ndarray, reason: str, message: str) -> None:
         # No order goes to a market, so there is nothing to charge for.

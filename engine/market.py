@@ -169,6 +169,14 @@ class Market:
 
         return self._once("benchmark", build)
 
+    def vocabulary(self, column: str) -> frozenset[str]:
+        def words() -> frozenset[str]:
+            assets, grid = self.snapshot.assets, self.snapshot.prices
+            priced = grid.tickers if grid is not None and column == "ticker" else ()
+            return frozenset([*priced, *(() if assets is None else assets[column])]) - {""}
+
+        return self._once(("vocabulary", column), words)
+
     def esg(self, pillar: str) -> Panel:
         if pillar not in PILLARS:
             raise ConfigError(f"There is no ESG score {pillar!r}. {suggest(pillar, PILLARS)}")

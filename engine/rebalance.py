@@ -12,10 +12,9 @@ from steelyard.engine.parts import Parts
 from steelyard.engine.problem import ZERO, Book, Problem
 from steelyard.engine.screening import Screened, aligned, frozen
 from steelyard.engine.settings import Settings
-from steelyard.engine.view import MarketView, overdue_notes
+from steelyard.engine.view import MarketView, Note, notes_of
 from steelyard.errors import ConfigError
 
-Note = tuple[str, str]  # its kind, and its message
 _LIMIT_FIELDS = {
     "linear": ("constraints",),
     "turnover": ("max_turnover",),
@@ -51,32 +50,34 @@ class Rebalancer:
         if not isinstance(value, int | float | np.number):
             raise parts.objective.broke(problem.date, "must return one number")
         if solution.note:
-            notes += (("solver", solution.note),)
+            notes += (Note("solver", solution.note),)
         return Solved(screened, ruled, solution, float(value), notes)
 
     def pose(self, screened: Screened, book: Book | None) -> tuple[Ruled, bool, tuple[Note, ...]]:
         """The problem under the rules, and whether it has a solution or the book is to be held."""
         evaluation, rules = screened.evaluation, self.parts.rules
-        view = MarketView(self.market, evaluation.day, evaluation.stocks, evaluation.matrix.regime)
+        regime, window = evaluation.matrix.regime, self.settings.screening.window
+        view = MarketView(self.market, evaluation.day, evaluation.stocks, regime, window)
         ranking = _spread(screened, screened.classification.ranking, np.nan)
         mandate = Mandate(self._bare(screened, view, book), ranking, view)
         ruled = mandate.under(rules)
         self._require_support(ruled)
-        notes = tuple(("stale_data", note) for note in overdue_notes(view))
+        notes = tuple(notes_of(view, "rule"))
         if ruled.feasible:
             return ruled, True, notes
         conflict = mandate.smallest_conflict(rules)
         relaxed = mandate.relaxed(rules, self.settings.conflicts.relax)
         if relaxed is not None:
             lifted = ", ".join(rule.label for rule in rules if rule not in relaxed.rules)
-            return relaxed, True, (*notes, ("relaxed", f"Relaxed {lifted}: {describe(conflict)}."))
+            note = Note("relaxed", f"Relaxed {lifted}: {describe(conflict)}.")
+            return relaxed, True, (*notes, note)
         if self.settings.conflicts.hold:
-            return ruled, False, (*notes, ("held", f"Held the book: {describe(conflict)}."))
+            return ruled, False, (*notes, Note("held", f"Held the book: {describe(conflict)}."))
         raise conflict_error(conflict)
 
     def _bare(self, screened: Screened, view: MarketView, book: Book | None) -> Problem:
         day, stocks = screened.evaluation.day, screened.evaluation.stocks
-        window = slice(day + 1 - self.settings.screening.window, day + 1)
+        window = slice(day + 1 - view.window, day + 1)
         short = self.settings.portfolio.short
         return Problem(
             date=view.date,

@@ -11,7 +11,7 @@ from steelyard.engine.components import Classification, DecisionMatrix, Regime
 from steelyard.engine.market import Market
 from steelyard.engine.parts import Part, Parts
 from steelyard.engine.settings import Treatment
-from steelyard.engine.view import MarketView, ShortHistory, overdue_notes
+from steelyard.engine.view import MarketView, Note, ShortHistory, notes_of
 from steelyard.errors import ConfigError
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ class Evaluation:
     raw: np.ndarray  # a row for each of those, and a column for every criterion, weighed or not
     eligible: np.ndarray  # a mask over those
     matrix: DecisionMatrix
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Screener:
                 self._criterion(part, day, stocks, regime) for part, _ in self.parts.criteria
             ]
         except ShortHistory as error:
-            return str(error).rstrip(".")
+            return f"{str(error)[0].lower()}{str(error)[1:]}".rstrip(".")
         raw = np.column_stack([values for values, _, _ in columns])
         notes = tuple(dict.fromkeys(note for _, _, notes in columns for note in notes))
         eligible = np.isfinite(raw).all(axis=1)
@@ -122,7 +122,7 @@ class Screener:
         return np.flatnonzero(~gaps & market.member[:, day] & (market.quotes.delisted > day))
 
     def _regime(self, day: int, stocks: np.ndarray) -> Regime:
-        view = MarketView(self.market, day, stocks)
+        view = MarketView(self.market, day, stocks, window=self.window)
         regime = self.parts.regime.call(view.date, view)
         if not isinstance(regime, Regime):
             raise self.parts.regime.broke(view.date, "must return a steelyard.Regime")
@@ -130,9 +130,9 @@ class Screener:
 
     def _criterion(
         self, part: Part, day: int, stocks: np.ndarray, regime: Regime
-    ) -> tuple[np.ndarray, bool, list[str]]:
-        def compute() -> tuple[np.ndarray, bool, list[str]]:
-            view = MarketView(self.market, day, stocks, regime)
+    ) -> tuple[np.ndarray, bool, list[Note]]:
+        def compute() -> tuple[np.ndarray, bool, list[Note]]:
+            view = MarketView(self.market, day, stocks, regime, self.window)
             values = aligned(part.call(view.date, view), view.tickers)
             if values is None:
                 raise part.broke(
@@ -142,7 +142,7 @@ class Screener:
             cost = part.call(view.date, view, method="cost") if callable(cost) else cost
             if not isinstance(cost, bool | np.bool_):
                 raise part.broke(view.date, f"has cost = {cost!r}. It must be True or False")
-            return values, bool(cost), overdue_notes(view)
+            return values, bool(cost), notes_of(view, "criterion")
 
         return self._shared((self.parts.regime.identity, part.identity, day), compute)
 
@@ -157,7 +157,7 @@ class Screener:
             f"has {has}. It is built from {source}"
         )
 
-    def _no_values(self, day: int, raw: np.ndarray, notes: tuple[str, ...]) -> str:
+    def _no_values(self, day: int, raw: np.ndarray, notes: tuple[Note, ...]) -> str:
         labels = np.array([part.label for part, _ in self.parts.criteria])
         lacking = ~np.isfinite(raw)
         empty = lacking.all(axis=0)
@@ -165,7 +165,7 @@ class Screener:
         named = ", ".join(labels[empty if empty.any() else lacking.any(axis=0)])
         return ". ".join(
             [f"no stock has {which} {named} on {self.market.days[day]}"]
-            + [note.rstrip(".") for note in notes]
+            + [note.message.rstrip(".") for note in notes]
         )
 
 

@@ -1,6 +1,7 @@
 """What a component may know on a date."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,12 @@ from steelyard.engine.market import Market
 from steelyard.errors import DataError
 
 ESG_MAX_AGE = 400  # days
+
+
+class Note(NamedTuple):
+    kind: str
+    message: str
+    ticker: str = ""
 
 
 class ShortHistory(DataError):
@@ -24,10 +31,17 @@ class MarketView:
     """
 
     def __init__(
-        self, market: Market, day: int, stocks: np.ndarray, regime: Regime | None = None
+        self,
+        market: Market,
+        day: int,
+        stocks: np.ndarray,
+        regime: Regime | None = None,
+        window: int = 756,
     ) -> None:
+        self.window = window  # daily returns; each stock that is screened has all of them
         self._market, self._day, self._stocks, self._regime = market, day, stocks, regime
         self._read: set[tuple[str, str]] = set()  # the irregular data that has been looked at
+        self._notes: dict[tuple[str, str], None] = {}  # in order, each once
 
     @cached_property
     def date(self) -> pd.Timestamp:
@@ -48,6 +62,19 @@ class MarketView:
     def assets(self) -> pd.DataFrame:
         """name, country, currency and sector by ticker; "" where unknown."""
         return self._market.assets.take(self._stocks)
+
+    @property
+    def history(self) -> int:
+        """How many trading days there are up to today: the longest look-back at prices."""
+        return self._day + 1
+
+    def note(self, message: str, ticker: str = "") -> None:
+        """Record a fallback, or something left out. The run shows it."""
+        self._notes[str(message), str(ticker)] = None
+
+    def vocabulary(self, column: str) -> frozenset[str]:
+        """Every ticker, country or sector in the store, to check a parameter's spelling by."""
+        return self._market.vocabulary(column)
 
     def returns(self, days: int) -> pd.DataFrame:
         """Simple daily total returns."""
@@ -134,7 +161,7 @@ class MarketView:
     def _short(self, wanted: str) -> ShortHistory:
         return ShortHistory(
             f"it needs {wanted} by {self.date:%Y-%m-%d}, but they begin on {self._market.days[0]}. "
-            "Import earlier prices, start later, or shorten the look-back."
+            "Start later, or shorten the look-back."
         )
 
     def _table(self, values: np.ndarray, window: slice) -> pd.DataFrame:
@@ -145,8 +172,13 @@ class MarketView:
         return pd.DataFrame(values.T, dates, self.tickers, copy=False)
 
 
-def overdue_notes(view: MarketView) -> list[str]:
-    """A warning for each kind of irregular data that was read, and has stopped arriving."""
+def notes_of(view: MarketView, kind: str) -> list[Note]:
+    """What components noted on a view, and a warning if data they read has stopped arriving."""
+    overdue = [Note("stale_data", message) for message in _overdue(view)]
+    return overdue + [Note(kind, *note) for note in view._notes]
+
+
+def _overdue(view: MarketView) -> list[str]:
     market, notes = view._market, []
     for kind, name in sorted(view._read):
         panel = market.esg(name) if kind == "esg" else market.attribute(name)

@@ -6,6 +6,10 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+_QUICK_LOAD_TESTED = {(0, 68)}
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -18,9 +22,25 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return lambda later: kernel(later, **options)
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so every process compiles for itself
         return numba.njit(**options)(function)
+    if numba.version_info.short in _QUICK_LOAD_TESTED and hasattr(compiled, "_cache"):
+        compiled._cache.__class__ = _QuickCache
+    return compiled
+
+
+class _QuickCache(FunctionCache):
+    """Numba readies its whole compiler, and SciPy, before it loads cached code.
+
+    That code needs only Numba's runtime, which saves a tenth of a backtest's time. This leans on
+    Numba's internals, so other versions than the tested ones load in the ordinary way.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 class _CompileNotice(event.Listener):

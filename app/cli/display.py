@@ -34,6 +34,7 @@ def print_run(run: RunRecord, folder: Path) -> None:
     print(wording.headline(run), end="\n\n")
     columns = wording.measure_columns(run)
     print_table(["", *columns], wording.measure_rows(columns))
-    print(f"\nFinal NAV {run.nav['nav'].iloc[-1]:,.2f} {run.info['strategy']['currency']}.")
+    nav = f"{run.nav['nav'].iloc[-1]:,.2f} {run.info['strategy']['currency']}"
+    print(f"\nMeasured on {len(run.monthly)} whole months. The final NAV is {nav}.")
     print_notes(filter(None, [wording.gap_sentence(run), *run.caveats]))
     print(f"\nResults are in {folder}. Open {folder / 'report.html'} for the report.")
