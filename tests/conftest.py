@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from steelyard.store import Store
+from steelyard.synthetic import synthetic_store
 
 settings.register_profile(
     "seeded",
@@ -24,3 +25,18 @@ def real_data():
     if not folder:
         pytest.skip("needs real market data: set STEELYARD_DATA to its folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def stoxx_store(real_data, tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("stoxx") / "s.duckdb")
+    store.import_folder(real_data / "stoxx600")
+    return store
+
+
+@pytest.fixture(scope="session")
+def small_store(tmp_path_factory):
+    """Sixty synthetic stocks, from 2018 to 2020. Use it with `support.runs.SMALL`."""
+    path = tmp_path_factory.mktemp("small") / "s.duckdb"
+    synthetic_store(path, 60, "2018-01-02", "2020-09-15")
+    return path

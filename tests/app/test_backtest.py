@@ -1,0 +1,183 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import steelyard
+from steelyard import ConfigError, DataError, Store
+from steelyard.synthetic import synthetic_tables
+from support.cli import steelyard as cli
+from support.runs import SMALL, assert_same_tables, set_flags
+
+DECISIONS = ("weights", "rebalances", "screening", "criterion_weights", "details", "nav", "trades")
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return synthetic_tables(60, "2018-01-02", "2020-09-15")
+
+
+@pytest.fixture(scope="module")
+def run(small_store):
+    return steelyard.backtest("esg", small_store, SMALL)
+
+
+def stored(path, tables):
+    for kind, frame in tables.items():
+        Store(path).add(kind, frame, synthetic=True)
+    return path
+
+
+def until(frame, last):
+    return frame[frame["date"] <= last] if "date" in frame else frame
+
+
+def test_budgets_hold_and_the_ban_is_long_only(run):
+    legs = run.weights.groupby("date")["weight"].agg(lambda w: w[w < 0].sum())
+    banned = legs.index.strftime("%Y-%m").isin(["2020-03", "2020-04", "2020-05"])
+    assert legs.tolist() == approx(np.where(banned, 0, -0.3), abs=1e-9)
+    assert run.weights.groupby("date")["weight"].sum().tolist() == approx([1] * len(legs), abs=1e-9)
+    assert run.rebalances["long_only"].tolist() == banned.tolist()
+    assert run.rebalances["date"].iloc[-1] == pd.Timestamp("2020-08-31")
+    assert run.nav["date"].iloc[-1] == pd.Timestamp("2020-09-15")
+
+
+@pytest.mark.parametrize("fate", ["deleted", "changed"])
+def test_nothing_after_a_date_changes_anything_up_to_it(run, tables, tmp_path, fate):
+    last, altered = "2019-11-29", {}
+    for kind, frame in tables.items():
+        altered[kind] = until(frame, last)
+        if fate == "changed" and "date" in frame:
+            later = frame[frame["date"] > last].copy()
+            numbers = later.select_dtypes("number").columns
+            later[numbers] = later[numbers].mul(
+                np.random.default_rng(0).uniform(0.9, 1, len(later)), axis=0
+            )
+            newcomer = (
+                later[later["ticker"] == "SYN001"].assign(ticker="NEW")
+                if kind == "prices"
+                else None
+            )
+            altered[kind] = pd.concat([altered[kind], later, newcomer])
+    other = steelyard.backtest("esg", stored(tmp_path / "s.duckdb", altered), SMALL)
+    for name in DECISIONS:
+        expected = until(getattr(run, name), last)
+        pd.testing.assert_frame_equal(until(getattr(other, name), last), expected, check_exact=True)
+
+
+def test_moving_the_start_changes_no_classification(run, small_store):
+    later = steelyard.backtest("esg", small_store, {**SMALL, "start": "2020-01-15"})
+    for name in ("screening", "weights"):
+        table = getattr(run, name)
+        expected = table[table["date"] >= "2020-01-31"].reset_index(drop=True)
+        pd.testing.assert_frame_equal(getattr(later, name), expected, check_exact=True)
+
+
+def test_processes_hash_seeds_row_orders_and_threads_change_nothing(tables, small_store, tmp_path):
+    shuffled = {kind: frame.sample(frac=1, random_state=0) for kind, frame in tables.items()}
+    stores = {"1": small_store, "2": stored(tmp_path / "s.duckdb", shuffled)}
+    flags = set_flags({**SMALL, "solver.use": "ampso", "solver.evaluations": 300})
+    for n, store in stores.items():
+        arguments = ["--store", store, "--out", tmp_path / n, "--threads", n, *flags]
+        cli("backtest", "esg", *arguments, env={"PYTHONHASHSEED": n})
+    for path in (tmp_path / "1").iterdir():
+        assert path.read_bytes() == (tmp_path / "2" / path.name).read_bytes(), path.name
+
+
+@pytest.mark.parametrize(("schedule", "count"), [("weekly", 26), ("quarterly", 2)])
+def test_other_schedules(small_store, schedule, count):
+    span = {"schedule": schedule, "start": "2020-01-01", "end": "2020-06-30"}
+    found = steelyard.backtest("esg", small_store, {**SMALL, **span})
+    assert len(found.rebalances) == count
+
+
+def test_when_scores_run_out_a_run_stops_and_says_why_or_fails_if_it_has_an_end(tables, tmp_path):
+    store = stored(tmp_path / "s.duckdb", {**tables, "esg": until(tables["esg"], "2019-03-31")})
+    stopped = steelyard.backtest("esg", store, SMALL)
+    assert stopped.rebalances["date"].iloc[-1] == pd.Timestamp("2020-05-29")
+    assert "ESG data has stopped arriving" in stopped.rebalances["note"].iloc[-1]
+    assert "no stock has a value for esg_momentum" in stopped.caveats[-1]
+    with pytest.raises(DataError, match=r"no rebalance on 2020-06-30.*esg_momentum.*ESG data"):
+        steelyard.backtest("esg", store, {**SMALL, "end": "2020-08-31"})
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"),
+    [
+        ("esg", "import esg"),
+        ("caps", "equal_weighted"),
+        ("fx", "import fx"),
+        ("prices", "import prices"),
+    ],
+)
+def test_a_missing_kind_of_data_says_what_to_import(tables, tmp_path, kind, message):
+    store = stored(tmp_path / "s.duckdb", {k: frame for k, frame in tables.items() if k != kind})
+    with pytest.raises(DataError, match=message):
+        steelyard.backtest("esg", store, SMALL)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"screening.window": 756}, "Too little history.*the window needs 756"),
+        ({"screening.warmup": 30}, "Too little history.*30 must come before"),
+        ({"criteria.nmi.days": 900}, "Too little history.*'nmi'.*901 trading days"),
+        ({"start": "2018-06-01"}, "too little history to decide before 2019-05-31"),
+        ({"end": "2021-01-29"}, "prices stop on 2020-09-15"),
+    ],
+)
+def test_too_little_history_is_explained(small_store, settings, message):
+    with pytest.raises(DataError, match=message):
+        steelyard.backtest("esg", small_store, {**SMALL, **settings})
+
+
+def test_replaying_a_runs_weights_gives_its_nav(run, small_store, tmp_path):
+    run.write(tmp_path / "run", report=False)
+    cli(
+        "simulate",
+        tmp_path / "run/weights.csv",
+        "--store",
+        small_store,
+        "--out",
+        tmp_path / "again",
+    )
+    again = steelyard.open_run(tmp_path / "again")
+    assert_same_tables(again, run, ["trades", "positions"])
+    assert set(again.metrics["benchmark"].values()) == {None}
+    compared = steelyard.simulate(run.weights, small_store, {"benchmark": "cap_weighted"})
+    assert compared.metrics == run.metrics
+    with pytest.raises(ConfigError, match="no effect on a replay"):
+        steelyard.simulate(run.weights, small_store, {"rules.turnover.max": 0.1})
+
+
+def test_a_folder_reads_back_whole(run, tmp_path):
+    run.write(tmp_path)
+    run.write(tmp_path)
+    back = steelyard.open_run(tmp_path)
+    assert_same_tables(run, back)
+    assert (back.info, back.metrics) == (run.info, run.metrics)
+
+
+def test_a_newer_or_damaged_folder_is_refused(run, tmp_path):
+    run.write(tmp_path, report=False)
+    (tmp_path / "trades.csv").unlink()
+    with pytest.raises(DataError, match=r"trades\.csv is missing"):
+        steelyard.open_run(tmp_path)
+    (tmp_path / "run.json").write_text(json.dumps({**run.info, "format": 2}))
+    with pytest.raises(DataError, match="Upgrade"):
+        steelyard.open_run(tmp_path)
+
+
+def test_a_users_own_files_are_not_overwritten(run, tmp_path):
+    (tmp_path / "weights.csv").write_text("mine")
+    with pytest.raises(ConfigError, match=r"weights\.csv would be overwritten"):
+        run.write(tmp_path)
+    assert (tmp_path / "weights.csv").read_text() == "mine"
+
+
+def test_a_mistake_exits_with_2_and_writes_nothing(small_store, tmp_path):
+    done = cli("backtest", "egs", "--store", small_store, "--out", tmp_path / "run", code=2)
+    assert "Did you mean 'esg'" in done.stderr
+    assert (done.stdout, list(tmp_path.iterdir())) == ("", [])
