@@ -6,6 +6,7 @@ import numpy as np
 
 from steelyard.engine.problem import Problem
 from steelyard.plugins.objectives.base import Batch, Objective
+from steelyard.plugins.parameters import between
 
 
 @dataclass(frozen=True)
@@ -16,11 +17,7 @@ class CVaR(Objective):
     cost = True
 
     def __post_init__(self) -> None:
-        if not 0 < self.confidence < 1:
-            raise ValueError(
-                f"confidence must lie between 0 and 1, not {self.confidence:g}: "
-                "0.95 takes the worst 5% of days"
-            )
+        between(0, 1, confidence=self.confidence)
 
     def tail(self, problem: Problem) -> float:
         """How many days count. The last of them may count in part."""

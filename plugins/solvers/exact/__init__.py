@@ -10,6 +10,7 @@ from steelyard.engine.highs import Unsolved
 from steelyard.engine.polytope import Polytope
 from steelyard.engine.problem import ZERO, Problem
 from steelyard.errors import ConfigError
+from steelyard.plugins.parameters import at_least
 from steelyard.plugins.solvers.exact.branching import branch_and_bound
 from steelyard.plugins.solvers.exact.extremes import best_vertex
 from steelyard.plugins.solvers.exact.names import offenders, search, with_names
@@ -32,8 +33,7 @@ class Exact:
     supports = frozenset({"linear", "turnover", "cardinality", "min_position"})
 
     def __post_init__(self) -> None:
-        if self.nodes < 0:
-            raise ValueError(f"nodes must be 0 or more, not {self.nodes}")
+        at_least(0, nodes=self.nodes)
 
     def __call__(self, problem: Problem, objective: Any, rng: np.random.Generator) -> Solution:
         if not can_state(objective):

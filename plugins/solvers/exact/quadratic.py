@@ -1,5 +1,7 @@
 """The quadratic programmes: variance, and the ratios to a deviation or a downside deviation."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from steelyard.engine.highs import Unsolved, minimise
@@ -48,35 +50,45 @@ class Downside(Programme):
     ) -> Point | None:
         if not self.admits(floors, caps):
             return None
-        cone, last = Cone(self, floors, caps), None
-        losing = np.ones(len(self._days), bool) if near is None else near.start
+        cone, days, last = Cone(self, floors, caps), self._days, None
+        losing = np.ones(len(days), bool) if near is None else near.start
         for _ in range(200):
-            pieces, prices = _least_variance(cone, self._days[losing].T @ self._days[losing])
+            pieces, prices = _least_variance(cone, days[losing].T @ days[losing])
             y = pieces / (self.mean @ pieces)
-            daily = self._days @ y
-            # Leaving out a loss only lowers the risk, so with none left out and no gain counted
-            # this portfolio is the best.
-            risk, wrong = _squared_losses(daily), daily[losing != (daily < 0)]
-            if wrong @ wrong <= 1e-11 * risk + 1e-18:
-                return self.point(pieces, np.sqrt(risk), prices, losing)
-            last = daily if last is None else _lowest_between(last, daily)
-            losing = last < 0
-        raise Unsolved("the days of loss did not settle")
+            daily = days @ y
+            # The variance has the risk's gradient wherever they count the same days.
+            wrong = daily[losing != (daily < 0)]
+            if _negligible(wrong @ wrong, _squared_losses(daily)):
+                break
+            if last is not None:
+                risk = _squared_losses(days @ last)
+                if _negligible(risk - daily[losing] @ daily[losing], risk):
+                    y = last
+                    break
+                y = last + _line_search(days @ last, daily) * (y - last)
+            last, losing = y, days @ y < 0
+        else:
+            raise Unsolved("the days of loss did not settle")
+        pieces = y * pieces.sum() / y.sum()
+        return self.point(pieces, np.sqrt(_squared_losses(days @ y)), prices, losing)
 
 
 def _squared_losses(daily: np.ndarray) -> float:
     return float(np.minimum(daily, 0.0) @ daily)
 
 
-def _lowest_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """A line search by bisection on the slope, which keeps Newton's method from cycling."""
-    way = end - start
-    if np.minimum(end, 0.0) @ way <= 0:
-        return end
-    for _ in range(50):
-        middle = (start + end) / 2
-        start, end = (middle, end) if np.minimum(middle, 0.0) @ way < 0 else (start, middle)
-    return end
+def _negligible(difference: float, risk: float) -> bool:
+    return difference <= 1e-11 * risk + 1e-12
+
+
+def _line_search(start: np.ndarray, end: np.ndarray) -> float:
+    """The share of the way at which the losses are least. It keeps Newton's method from cycling."""
+    way, low, high = end - start, 0.0, 1.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        falling = np.minimum(start + middle * way, 0.0) @ way < 0
+        low, high = (middle, high) if falling else (low, middle)
+    return high
 
 
 def _least_variance(cone: Cone, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,17 +96,22 @@ def _least_variance(cone: Cone, covariance: np.ndarray) -> tuple[np.ndarray, np.
     size = len(cone.unit)
     hessian = np.zeros((size, size))
     hessian[:-1, :-1] = covariance[np.ix_(cone.open, cone.open)]
+    box, matrix = (np.zeros(size), np.full(size, np.inf)), np.vstack([cone.rows, cone.unit])
     lower = np.append(np.zeros(len(cone.rows)), 1.0)
     upper = np.append(np.where(cone.equal, 0.0, np.inf), 1.0)
-    found = minimise(
-        np.zeros(size),
-        (np.zeros(size), np.full(size, np.inf)),
-        np.vstack([cone.rows, cone.unit]),
-        (lower, upper),
-        hessian=hessian,
-        qp_iteration_limit=1000 + 50 * size,
-    )
-    if found is None:
-        raise Unsolved("HiGHS found no optimum of a programme that has one")
-    prices = covariance[:, cone.open] @ found.values[:-1] - cone.credit(found.row_duals)
-    return cone.pieces(found.values), prices
+    # HiGHS's active-set method now and then cycles, and seldom with two different ridges.
+    for ridge in (0.0, 1e-10, 1e-7):
+        with suppress(Unsolved):
+            found = minimise(
+                np.zeros(size),
+                box,
+                matrix,
+                (lower, upper),
+                hessian=hessian,
+                qp_regularization_value=ridge,
+                qp_iteration_limit=1000 + 20 * size,
+            )
+            if found is not None:
+                prices = covariance[:, cone.open] @ found.values[:-1] - cone.credit(found.row_duals)
+                return cone.pieces(found.values), prices
+    raise Unsolved("HiGHS could not solve the quadratic programme")

@@ -104,7 +104,8 @@ def _penalties(
 ) -> tuple[float, float]:
     soft = hard = 0.0
     for j in range(len(values)):
-        miss = max(max(lower[j] - values[j], values[j] - upper[j]), 0.0)
+        under, over = lower[j] - values[j], values[j] - upper[j]
+        miss = (under if under > 0 else 0.0) + (over if over > 0 else 0.0)
         soft += miss if weight[j] < HARD else 0.0
         hard += 0.0 if weight[j] < HARD else miss
     return soft, hard
