@@ -98,9 +98,11 @@ def describe(conflict: Ruled) -> str:
 def conflict_error(conflict: Ruled) -> ConflictError:
     remedy = "Widen the universe or the classes, or set portfolio.short = 0."
     if conflict.rules:
+        # The example should not be to break a ban, if anything else would do.
+        example = min(reversed(conflict.rules), key=lambda rule: rule.has("bans"))
         remedy = (
             "Loosen a limit, or say what to do in a conflict: conflicts.relax = "
-            f'["{conflict.rules[-1].label}"] lifts a rule for that date, and conflicts.hold = true '
+            f'["{example.label}"] lifts a rule for that date, and conflicts.hold = true '
             "keeps the book."
         )
     return ConflictError(f"On {conflict.legs.problem.date:%Y-%m-%d} {describe(conflict)}. {remedy}")
@@ -113,11 +115,12 @@ def _numbers(rule: Part) -> str:
 
 def _shortfall(problem: Problem) -> str:
     """Which leg's caps cannot hold its budget, if any."""
-    for leg, caps, budget in (
-        ("long", problem.long_cap[problem.side == LONG], problem.long_budget),
-        ("short", problem.short_cap[problem.side == SHORT], problem.short_budget),
+    for leg, side, caps, budget, most in (
+        ("long", LONG, problem.long_cap, problem.long_budget, problem.max_long),
+        ("short", SHORT, problem.short_cap, problem.short_budget, problem.max_short),
     ):
-        if caps.sum() < budget - 1e-11:
-            room = f"its {len(caps)} stocks can hold {caps.sum():g}"
-            return f"the {leg} leg needs {budget:g}, and {room}"
+        largest = np.sort(caps[problem.side == side])[::-1][:most]
+        if largest.sum() < budget - 1e-11:
+            stocks = f"{len(largest)} stock{'s' * (len(largest) != 1)}"
+            return f"the {leg} leg needs {budget:g}, and its {stocks} can hold {largest.sum():g}"
     return ""

@@ -1,0 +1,47 @@
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.engine.components import Trades
+from steelyard.engine.view import MarketView
+from steelyard.plugins.costs.rates import BASIS_POINT
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.volume import average_traded_value
+
+_FEWEST_RETURNS = 5
+
+
+@dataclass(frozen=True)
+class Impact:
+    """Market impact by the square-root law, from each stock's volume and volatility."""
+
+    coefficient: float = 1.0
+    days: int = 63
+    fallback_bps: float = 50.0  # for a stock whose volume or volatility is unknown
+
+    def __post_init__(self) -> None:
+        at_least(0, coefficient=self.coefficient, fallback_bps=self.fallback_bps)
+        at_least(_FEWEST_RETURNS, days=self.days)
+
+    def trade(self, trades: Trades, view: MarketView) -> np.ndarray:
+        size = np.abs(trades.values)
+        traded, volatility = average_traded_value(view, self.days), self._volatility(view)
+        known = (traded > 0) & (volatility > 0)
+        participation = np.divide(size, traded, out=np.zeros(len(size)), where=known)
+        for i in np.flatnonzero(~known):
+            ticker, cause = view.tickers[i], "too few price moves" if traded[i] else "no volume"
+            view.note(f"{ticker} has {cause}, so its impact is {self.fallback_bps:g} bp.", ticker)
+        for i in np.flatnonzero(participation > 1):
+            ticker, times = view.tickers[i], f"{participation[i]:.3g} times a day's volume"
+            view.note(f"The trade in {ticker} is {times}, so its impact is a rough guess.", ticker)
+        law = self.coefficient * volatility * np.sqrt(participation)
+        return size * np.where(known, law, self.fallback_bps * BASIS_POINT)
+
+    def _volatility(self, view: MarketView) -> np.ndarray:
+        """The sample deviation of the daily returns that there are; 0 if they are too few."""
+        volatility, days = np.zeros(len(view.tickers)), min(self.days, view.history - 1)
+        if days >= _FEWEST_RETURNS:
+            returns = view.returns(days).to_numpy()
+            enough = np.isfinite(returns).sum(axis=0) >= _FEWEST_RETURNS
+            volatility[enough] = np.nanstd(returns[:, enough], axis=0, ddof=1)
+        return volatility

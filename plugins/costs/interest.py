@@ -1,0 +1,23 @@
+import math
+from dataclasses import dataclass
+
+from steelyard.engine.components import Holdings
+from steelyard.engine.view import MarketView
+from steelyard.plugins.costs.rates import BASIS_POINT, DayCount
+
+
+@dataclass(frozen=True)
+class Interest:
+    """Interest earned on cash and paid on debt, in basis points a year."""
+
+    cash_bps: float = 0.0
+    debt_bps: float = 0.0
+    day_count: DayCount = 365
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.cash_bps + self.debt_bps):
+            raise ValueError("cash_bps and debt_bps must be finite")
+
+    def carry(self, holdings: Holdings, view: MarketView) -> float:
+        bps = self.cash_bps if holdings.cash > 0 else self.debt_bps
+        return float(-holdings.cash * bps * BASIS_POINT * holdings.days / self.day_count)

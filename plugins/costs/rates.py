@@ -1,0 +1,47 @@
+"""Rates in basis points, flat or by stock."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from steelyard.engine.view import MarketView
+from steelyard.errors import DataError
+from steelyard.plugins.names import some
+from steelyard.plugins.parameters import at_least
+
+BASIS_POINT = 1e-4
+DayCount = Literal[360, 365]
+
+
+@dataclass(frozen=True)
+class Rated:
+    bps: float | None = None  # with `attribute`, for the stocks that have no value of it
+    attribute: str | None = None
+    max_age: int | None = None  # days; by default a value never expires
+
+    def __post_init__(self) -> None:
+        if self.bps is None and self.attribute is None:
+            raise ValueError("give bps, or an attribute that has each stock's, or both")
+        if self.max_age is not None and self.attribute is None:
+            raise ValueError("max_age is the age of an attribute's values. Give one, or drop it")
+        at_least(0, bps=self.bps or 0, max_age=self.max_age or 0)
+
+    def charge(self, amounts: np.ndarray, view: MarketView) -> np.ndarray:
+        """Each stock's rate times its amount. Only a stock with an amount needs a rate."""
+        flat = np.nan if self.bps is None else self.bps
+        if self.attribute is None:
+            return amounts * flat * BASIS_POINT
+        own = view.attribute(self.attribute, self.max_age).to_numpy()
+        bps = np.where(amounts == 0, 0.0, np.where(np.isnan(own), flat, own))
+        if np.isnan(bps).any():
+            raise DataError(
+                f"there is no {self.attribute} for {some(view.tickers[np.isnan(bps)])}. Import "
+                "it, or set `bps` for the stocks that have none."
+            )
+        if (bps < 0).any():
+            raise DataError(
+                f"{self.attribute} is negative for {some(view.tickers[bps < 0])}. Import it as "
+                "basis points to pay."
+            )
+        return amounts * bps * BASIS_POINT

@@ -1,0 +1,15 @@
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.engine.components import Trades
+from steelyard.engine.view import MarketView
+from steelyard.plugins.costs.rates import Rated
+
+
+@dataclass(frozen=True)
+class Spread(Rated):
+    """Half of the bid-ask spread on each trade. `bps` is the whole spread."""
+
+    def trade(self, trades: Trades, view: MarketView) -> np.ndarray:
+        return self.charge(np.abs(trades.values) / 2, view)

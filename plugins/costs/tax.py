@@ -1,0 +1,46 @@
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from steelyard.engine.components import Trades
+from steelyard.engine.view import MarketView
+from steelyard.plugins.costs.rates import BASIS_POINT
+from steelyard.plugins.names import COUNTRY_CODES
+from steelyard.plugins.parameters import at_least
+
+
+@dataclass(frozen=True)
+class Tax:
+    """A transaction tax, in basis points by the stock's country."""
+
+    bps: Mapping[str, float]
+    on: Literal["buys", "sells", "both"] = "buys"
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    fallback_bps: float | None = None  # for a stock of unknown country; by default the highest
+
+    def __post_init__(self) -> None:
+        if not self.bps:
+            raise ValueError("bps is empty. Give a rate by country, as in bps = { GB = 50 }")
+        for country in sorted(set(self.bps) - COUNTRY_CODES):
+            raise ValueError(f"bps: {country!r} is not an ISO 3166 code, such as GB, FR or US")
+        at_least(0, fallback_bps=self.fallback_bps or 0, **self.bps)
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start ({self.start}) is after end ({self.end}). Swap them")
+
+    def trade(self, trades: Trades, view: MarketView) -> np.ndarray:
+        values, day = trades.values, view.date.date()
+        if not (self.start or day) <= day <= (self.end or day):
+            return np.zeros(len(values))
+        taxed = np.maximum({"buys": values, "sells": -values, "both": abs(values)}[self.on], 0)
+        countries = view.assets["country"].tolist()
+        bps = np.array([self.bps.get(country, 0.0) for country in countries], dtype=float)
+        fallback = max(self.bps.values()) if self.fallback_bps is None else self.fallback_bps
+        for i in np.flatnonzero(taxed):
+            if countries[i] not in COUNTRY_CODES:
+                bps[i], ticker = fallback, view.tickers[i]
+                view.note(f"{ticker} has no country code, so its tax is {fallback:g} bp.", ticker)
+        return taxed * bps * BASIS_POINT

@@ -1,0 +1,40 @@
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from steelyard.engine.problem import Problem
+from steelyard.engine.view import MarketView
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.rules.checks import bounds
+from steelyard.plugins.rules.gaps import Missing, close_gaps
+
+
+@dataclass(frozen=True)
+class AttributeLimit:
+    """A floor or a ceiling on the book's weighted value of an attribute, such as carbon."""
+
+    name: str
+    min: float | None = None
+    max: float | None = None
+    measure: Literal["long", "net"] = "long"
+    missing: Missing = "exclude"
+    max_age: int | None = None  # days; by default a value never expires
+
+    def __post_init__(self) -> None:
+        bounds(self.min, self.max)
+        at_least(0, max_age=self.max_age or 0)
+        if not isinstance(self.missing, str) and math.isinf(self.missing):
+            raise ValueError('missing must be a finite number, "exclude" or "error"')
+
+    def __call__(self, problem: Problem, view: MarketView) -> Problem:
+        net, known = self.measure == "net", view.attribute(self.name, self.max_age)
+        problem, values = close_gaps(problem, view, known, self.missing, shorts=net)
+        lower, upper = bounds(self.min, self.max)
+        return problem.constrain(
+            f"net {self.name}" if net else f"long book's {self.name}",
+            long=values,
+            short=-values if net else 0.0,
+            lower=lower,
+            upper=upper,
+            average=not net,
+        )

@@ -1,0 +1,20 @@
+from dataclasses import dataclass
+
+from steelyard.engine.problem import Problem
+from steelyard.engine.view import MarketView
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.rules.checks import given
+
+
+@dataclass(frozen=True)
+class Cardinality:
+    """The most names that each leg may hold."""
+
+    long: int | None = None
+    short: int | None = None
+
+    def __post_init__(self) -> None:
+        at_least(1, **given(long=self.long, short=self.short))
+
+    def __call__(self, problem: Problem, view: MarketView) -> Problem:
+        return problem.limit_names(self.long, self.short)

@@ -1,0 +1,29 @@
+from dataclasses import dataclass
+
+import numpy as np
+
+from steelyard.engine.problem import Problem
+from steelyard.engine.view import MarketView
+from steelyard.plugins.names import some
+from steelyard.plugins.parameters import at_least
+from steelyard.plugins.volume import average_traded_value
+
+
+@dataclass(frozen=True)
+class Liquidity:
+    """Cap each position at a share of the stock's average daily traded value."""
+
+    share: float  # above 1 for a position of several days' volume
+    days: int = 63
+
+    def __post_init__(self) -> None:
+        at_least(0, share=self.share)
+        at_least(1, days=self.days)
+
+    def __call__(self, problem: Problem, view: MarketView) -> Problem:
+        traded = average_traded_value(view, self.days)
+        unknown = (traded == 0) & ~np.isnan(problem.scores)
+        if unknown.any():
+            view.note(f"With no recent volume, not held: {some(view.tickers[unknown])}.")
+        caps = self.share * traded / problem.book.nav
+        return problem.cap(caps, caps)

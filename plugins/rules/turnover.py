@@ -1,0 +1,18 @@
+from dataclasses import dataclass
+
+from steelyard.engine.problem import Problem
+from steelyard.engine.view import MarketView
+from steelyard.plugins.rules.checks import fractions
+
+
+@dataclass(frozen=True)
+class Turnover:
+    """The most one-way turnover at a rebalance, from the second on."""
+
+    max: float
+
+    def __post_init__(self) -> None:
+        fractions(0, 3, max=self.max)
+
+    def __call__(self, problem: Problem, view: MarketView) -> Problem:
+        return problem if problem.book.first else problem.limit_turnover(self.max)
