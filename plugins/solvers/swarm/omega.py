@@ -22,6 +22,7 @@ from steelyard.plugins.solvers.swarm.lanes import (
     inner,
     least,
     load,
+    most,
     splat,
     store,
     total,
@@ -32,8 +33,7 @@ from steelyard.plugins.solvers.swarm.state import UNBOUNDED
 BLOCK = 2 * LANES  # days
 GROUP = 4  # candidates that share one pass over a block
 BUCKETS = 256
-# Returns are shaded by float32's error, so that "no shortfall" here is true in float64 too.
-SHADE = 3e-7
+CLEAR = 1e-5  # a relative error that float32 stays well within
 
 
 class Days(NamedTuple):
@@ -58,7 +58,7 @@ def new_days(active_returns: np.ndarray, layout: Layout, rows: int) -> Days:
     signed = np.zeros((blocks * BLOCK, len(layout.sign)))
     signed[: len(active_returns)] = active_returns * layout.sign
     return Days(
-        returns=layout.spread(signed - SHADE * np.abs(signed)),
+        returns=layout.spread(signed),
         sums=layout.spread(signed.sum(axis=0)),
         norms=np.sqrt(np.square(signed).sum(axis=1)),
         reference=aligned(width),
@@ -149,6 +149,19 @@ def _visit(days: Days, block: np.ndarray, batch: np.ndarray, first: int, space: 
         _add_losses(days.losses[s], s0, s1)
 
 
+@inner
+def _is_clear(returns: np.ndarray, candidate: np.ndarray) -> bool:
+    """Whether no day is so near a shortfall that it could be one in float64."""
+    for day in range(len(returns)):
+        sums = splat(0)
+        for i in range(0, len(candidate), LANES):
+            part = load(returns[day], i) * load(candidate, i)
+            sums += part - CLEAR * most(part, 0 - part)
+        if total(sums) < 0:
+            return False
+    return True
+
+
 @inlined
 def _cost(days: Days, candidate: np.ndarray, row: int, block: int) -> float:
     """Minus Ω, for a candidate that has visited every block before this one."""
@@ -157,7 +170,9 @@ def _cost(days: Days, candidate: np.ndarray, row: int, block: int) -> float:
         sums += load(candidate, i) * load(days.sums, i)
         losses += load(candidate, i) * load(days.known[block], i)
     gain, shortfall = np.float64(total(sums)), -np.float64(total(losses))
-    return -1 - gain / shortfall if shortfall > 0 else -UNBOUNDED * (2 + gain)
+    if shortfall > 0:
+        return -1 - gain / shortfall
+    return -UNBOUNDED * (2 + gain if _is_clear(days.returns, candidate) else 1)
 
 
 @inner

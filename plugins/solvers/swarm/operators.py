@@ -143,7 +143,20 @@ def _mutate(child: Row, a: Row, space: Space, noise: Noise, law: int, step: floa
 
 @inner
 def vary(code, child, a, b, c, better, space, noise, progress, T) -> None:
-    if code == 0:
+    if code == 4 and T[20] > 0:
+        _blend(child, a, b, -T[0] + (1 + 2 * T[0]) * uniform(noise), 0.0, UNIFORM, noise)
+    elif code == 5 and T[21] > 0:
+        _blend(child, a, b, 0.5 - 0.5 * noise.table[variates(noise, SPREAD)], 0.0, UNIFORM, noise)
+    elif code == 6 and T[22] > 0:
+        _blend(child, a, b, T[1] * noise.table[variates(noise, LAPLACE)], 0.0, UNIFORM, noise)
+    elif code == 9 and T[23] > 0:
+        f = T[3] * noise.table[variates(noise, NORMAL)]
+        for i in range(0, len(child), LANES):
+            store(child, i, load(a, i) + f * (load(b, i) - load(c, i)))
+    elif code == 7 and T[27] > 0:
+        r = uniform(noise) * T[2]
+        _blend(child, a, b, -r if better else r, 0.0, UNIFORM, noise)
+    elif code == 0:
         _splice(child, a, b, _any_place(space, noise), len(child))
     elif code == 1:
         i, j = _any_place(space, noise), _any_place(space, noise)
@@ -171,7 +184,9 @@ def vary(code, child, a, b, c, better, space, noise, progress, T) -> None:
         _undx(child, a, b, c, space, noise, T)
     else:
         step = np.exp(-(T[7] + T[8] * progress + T[9] * uniform(noise)))
-        if code == 12:
+        if code == 12 and T[24] > 0:
+            _vertical(child, a, space, noise, step * T[24] * (1 if uniform(noise) < 0.5 else -1))
+        elif code == 12:
             _vertical(child, a, space, noise, np.exp(-T[10] * uniform(noise)))
         else:
             _mutate(
@@ -183,3 +198,15 @@ def vary(code, child, a, b, c, better, space, noise, progress, T) -> None:
                 step / (space.counts[0] + space.counts[1]),
                 T,
             )
+    if T[25] > 0:
+        for leg in range(2):
+            sums, held = splat(0), splat(0)
+            for i in range(space.starts[leg], space.starts[leg + 1], LANES):
+                v = if_less(0, load(child, i), load(child, i), 0)
+                sums += v
+                held += if_less(0, v, 1, 0)
+            lack = space.budgets[leg] - total(sums)
+            if lack > 0:
+                lack /= max(total(held), 1)
+                for i in range(space.starts[leg], space.starts[leg + 1], LANES):
+                    store(child, i, load(child, i) + if_less(0, load(child, i), lack, 0))

@@ -1,51 +1,63 @@
-"""One search from start to finish: the loop for Omega, the loop for any other objective."""
+"""One search from start to finish: the loop for Omega, and the loop for any other objective."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from steelyard.engine.components import Solution
+from steelyard.engine.feasibility import feasible_point
+from steelyard.engine.polytope import Polytope
 from steelyard.engine.problem import Problem
-from steelyard.plugins.objectives.base import Objective
+from steelyard.plugins.objectives.base import Batch, Objective
 from steelyard.plugins.objectives.omega import Omega
+from steelyard.plugins.solvers.exact import best_bound
 from steelyard.plugins.solvers.swarm.finish import finish
-from steelyard.plugins.solvers.swarm.lanes import distance, entry
+from steelyard.plugins.solvers.swarm.lanes import entry
 from steelyard.plugins.solvers.swarm.omega import Days, evaluate, new_days, recentre
+from steelyard.plugins.solvers.swarm.repair import Rules, new_rules, repair
 from steelyard.plugins.solvers.swarm.search import absorb, propose
 from steelyard.plugins.solvers.swarm.solver import PsoTvac
 from steelyard.plugins.solvers.swarm.space import Layout
 from steelyard.plugins.solvers.swarm.state import UNBOUNDED, Swarm, new_swarm
 
 RECENTRE = 30_000  # visits to blocks of days: some twenty times what re-sorting them costs
+UNFINISHED = (
+    "the swarm's portfolios met the limits only within rounding, "
+    "so these weights are feasible but not optimised"
+)
 
 
 def solve(solver: PsoTvac, problem: Problem, objective: Any, rng: np.random.Generator) -> Solution:
-    layout = Layout(problem)
-    swarm = new_swarm(solver, layout.space, rng)
+    polytope = Polytope(problem)
+    layout = Layout(polytope)
+    swarm, rules = new_swarm(solver, layout.space, rng), None
+    if problem.needs:
+        rules = new_rules(polytope, layout)
+        swarm.bests[:] = layout.spread(np.abs(_anchor(problem)))  # what repair first falls back on
     sign = 1.0 if getattr(objective, "cost", False) else -1.0
     if type(objective) is Omega:
-        _search_omega(swarm, new_days(problem.active_returns, layout, len(swarm.batch)))
+        _search_omega(swarm, rules, new_days(problem.active_returns, layout, len(swarm.batch)))
     else:
-        values = _batched(objective, problem)
-        while count := propose(swarm):
-            swarm.costs[:count] = sign * values(layout.weights(swarm.batch[:count]))
-            absorb(swarm, count)
-    weights = finish(problem, layout.weights(swarm.bests[swarm.clock["leader"]]))
+        _search(swarm, rules, layout, _batched(objective, problem), sign)
+    weights, note = _answer(swarm, layout, polytope)
+    costs = np.where(swarm.convergence <= -UNBOUNDED, -np.inf, swarm.convergence)
     details = {
         "evaluations": int(swarm.clock["used"]),
-        "convergence": sign * np.where(swarm.convergence < -UNBOUNDED, -np.inf, swarm.convergence),
+        "convergence": sign * costs,
         "operators": solver.operators,
         "usage": swarm.usage,
     }
-    return Solution(weights, _bound(problem, objective) if solver.gap else None, details=details)
+    bound = best_bound(problem, objective) if solver.gap else None
+    return Solution(weights, bound, note=note, details=details)
 
 
 @entry
-def _search_omega(swarm: Swarm, days: Days) -> None:
+def _search_omega(swarm: Swarm, rules: Rules | None, days: Days) -> None:
     visited = RECENTRE
     while swarm.clock.used < swarm.plan.budget:
         count = propose(swarm)
+        if rules is not None:
+            repair(rules, swarm, count)
         if visited >= RECENTRE:
             recentre(days, swarm.bests[swarm.clock.leader])
             visited = 0
@@ -55,14 +67,40 @@ def _search_omega(swarm: Swarm, days: Days) -> None:
         absorb(swarm, count)
 
 
-def _batched(objective: Any, problem: Problem) -> Callable[[np.ndarray], np.ndarray]:
-    # An inherited `bind` would ignore whatever the subclass changed.
+def _search(swarm: Swarm, rules: Rules | None, layout: Layout, values: Batch, sign: float) -> None:
+    while swarm.clock["used"] < swarm.plan.budget:
+        count = propose(swarm)
+        if rules is not None:
+            repair(rules, swarm, count)
+        swarm.costs[:count] = values(layout.weights(swarm.batch[:count]))
+        swarm.costs[:count] *= sign
+        absorb(swarm, count)
+
+
+def _batched(objective: Any, problem: Problem) -> Batch:
+    # A stranger's inherited `bind` would ignore whatever the subclass changed.
     if isinstance(objective, Objective) or "bind" in vars(type(objective)):
         return objective.bind(problem)
     return lambda portfolios: np.array([float(objective(row, problem)) for row in portfolios])
 
 
-def _bound(problem: Problem, objective: Any) -> float | None:
-    from steelyard.plugins.solvers.exact import best_bound
+def _anchor(problem: Problem) -> np.ndarray:
+    if (weights := feasible_point(problem)) is None:
+        raise ValueError("no portfolio meets this problem's limits")
+    return weights
 
-    return best_bound(problem, objective)
+
+def _answer(swarm: Swarm, layout: Layout, polytope: Polytope) -> tuple[np.ndarray, str]:
+    """The best particle's best that is feasible in float64, and a note if there is none."""
+    ranked = [
+        j for j in np.argsort(swarm.best_costs, kind="stable") if swarm.best_costs[j] < np.inf
+    ]
+    if not ranked:
+        raise ValueError(
+            f"the objective was NaN or infinitely bad for all {swarm.clock['used']} portfolios "
+            "tried: it must give a number that ranks them"
+        )
+    for j in ranked:
+        if (weights := finish(polytope, layout.weights(swarm.bests[j]))) is not None:
+            return weights, ""
+    return _anchor(polytope.problem), UNFINISHED

@@ -104,6 +104,8 @@ def _breed(swarm: Swarm, count: int, progress: float) -> None:
         code = swarm.pool[row // swarm.plan.trial_particles if trial else swarm.clock.operator]
         a, b, c = swarm.owners[row], below(swarm.noise, size - 1), below(swarm.noise, size - 2)
         b += b >= a
+        if a != swarm.clock.leader and uniform(swarm.noise) < swarm.T[26]:
+            b = swarm.clock.leader
         c += c >= min(a, b)
         c += c >= max(a, b)
         better = swarm.best_costs[a] <= swarm.best_costs[b]
@@ -148,6 +150,30 @@ def propose(swarm: Swarm) -> int:
 def _accept(swarm: Swarm, row: int) -> None:
     clock, j, cost = swarm.clock, swarm.owners[row], swarm.costs[row]
     improves = cost < swarm.best_costs[j]  # never, for a NaN
+    T = swarm.T
+    progress = clock.used / swarm.plan.budget
+    if T[13] > 0 and clock.stage > FLIGHT and j != clock.leader:
+        improves = cost < swarm.best_costs[j] - abs(cost) * T[13] * np.exp(
+            -T[14] * progress
+        ) * np.log(uniform(swarm.noise))
+    if (
+        T[15] > 0
+        and improves
+        and clock.stage >= T[17]
+        and not (cost < swarm.best_costs[clock.leader] and T[18] == 0)
+    ):
+        radius = T[15] * np.exp(-T[16] * progress)
+        for k in range(len(swarm.bests)):
+            if (
+                k != j
+                and (T[18] < 2 or swarm.best_costs[k] < cost)
+                and distance(swarm.batch[row], swarm.bests[k]) < radius
+            ):
+                improves = False
+                if T[18] == 1 and cost < swarm.best_costs[k]:
+                    j = k
+                    improves = True
+                break
     if clock.stage <= FLIGHT or (improves and swarm.T[11] > 0):
         copy(swarm.batch[row], swarm.positions[j])
     if improves or clock.stage == START:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelyard.engine.components import LONG, SHORT
-from steelyard.engine.problem import Problem
+from steelyard.engine.polytope import Polytope
 from steelyard.plugins.solvers.swarm.lanes import (
     LANES,
     aligned,
@@ -39,15 +38,16 @@ class Space(NamedTuple):
 class Layout:
     """Converts between a problem's weights and the kernels' rows."""
 
-    def __init__(self, problem: Problem) -> None:
-        long, short = problem.side == LONG, problem.side == SHORT
+    def __init__(self, polytope: Polytope) -> None:
+        problem = polytope.problem
+        long, short = (leg.stocks for leg in polytope.legs)
         counts = int(long.sum()), int(short.sum())
         middle = padded(counts[0])
         self.width = middle + padded(counts[1])
         self.sign = problem.side.astype(float)
         self.place = np.where(short, middle + short.cumsum(), long.cumsum()) - 1
         budgets = float(problem.long_budget), float(problem.short_budget)
-        self.cap = np.minimum(problem.upper - problem.lower, np.where(long, *budgets))
+        self.cap = polytope.caps
         starts = 0, middle, self.width
         self.space = Space(starts, counts, budgets, aligned(self.width), self.spread(self.cap))
 

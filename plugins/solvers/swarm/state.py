@@ -15,7 +15,50 @@ CUTS = 15
 START, FLIGHT, TRIALS, APPLICATION = range(4)
 # A cost under -UNBOUNDED stands for an infinite objective, and its size breaks ties between them.
 UNBOUNDED = 1e200
-TUNE = np.array([0.5, 0.5, 1, 0.5, 2, 0.35, 3, 0, 3, 3, 6, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+TUNE = np.array(
+    [
+        0.35,
+        0.45,
+        1,
+        0.35,
+        2,
+        0.35,
+        2,
+        2,
+        5.4,
+        3,
+        6.3,
+        1,
+        0,
+        0,
+        0,
+        0.004,
+        4.3,
+        2,
+        0,
+        0,
+        1,
+        0,
+        1,
+        1,
+        0,
+        1,
+        0.25,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+    ]
+)
 
 _CLOCK = np.dtype(
     [(name, np.int64) for name in ("stage", "generation", "used", "cut", "leader", "operator")]
