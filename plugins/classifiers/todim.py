@@ -38,4 +38,4 @@ def global_scores(dominance: np.ndarray) -> np.ndarray:
 def tie_note(scores: np.ndarray) -> str:
     if len(scores) == 1 or np.ptp(scores) > 0:
         return ""
-    return f"all {len(scores)} eligible stocks tie on score, so they rank by ticker"
+    return f"All {len(scores)} eligible stocks tie on score, so they rank by ticker."

@@ -48,7 +48,7 @@ class TodimSort(Todim):
             ranking=global_scores(self.dominance(matrix.values, matrix.cost, weights)),
             contributions=dominance[:-2],
             profiles=(Profile("short", limits[0], lower), Profile("long", limits[1], upper)),
-            note="; ".join(filter(None, [fallback, tie_note(scores)])),
+            note=" ".join(filter(None, [fallback, tie_note(scores)])),
         )
 
     def _thresholds(
@@ -61,8 +61,8 @@ class TodimSort(Todim):
         stack = [past.values for past in history if past.regime.phase == phase]
         if len(stack) < self.min_history:
             note = (
-                f"the profiles include today's stocks: the {phase} phase has {len(stack)} of the "
-                f"{self.min_history} earlier dates wanted"
+                f"The profiles include today's stocks: the {phase} phase has {len(stack)} of the "
+                f"{self.min_history} earlier dates wanted."
             )
             stack.append(matrix.values)
         return hazen_percentiles(stack, self.percentiles), note

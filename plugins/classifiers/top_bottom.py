@@ -44,7 +44,7 @@ class TopBottom(Todim):
         classes = np.full(len(scores), NEUTRAL, np.int8)
         classes[best_first[:longs]] = LONG
         classes[best_first[len(scores) - shorts :]] = SHORT
-        note = "; ".join(filter(None, [shortage, tie_note(scores)]))
+        note = " ".join(filter(None, [shortage, tie_note(scores)]))
         return Classification(scores, classes, scores, contributions, note=note)
 
     def _sizes(self, stocks: int) -> tuple[int, int, str]:
@@ -54,8 +54,8 @@ class TopBottom(Todim):
             return longs, shorts, ""
         fewer = max(stocks * longs // (longs + shorts), 1)
         note = (
-            f"{longs} longs and {shorts} shorts were asked of {stocks} eligible stocks, so the "
-            f"classes hold {fewer} and {stocks - fewer}"
+            f"Only {stocks} stocks are eligible, not {longs} longs and {shorts} shorts, so the "
+            f"classes hold {fewer} and {stocks - fewer}."
         )
         return fewer, stocks - fewer, note
 

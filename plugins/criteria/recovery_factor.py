@@ -12,13 +12,14 @@ from steelyard.plugins.series import ratio, rows
 class RecoveryFactor:
     """The total return over the maximum drawdown."""
 
-    days: int = 756
+    days: int | None = None  # by default, the strategy's window
     cost = False
 
     def __post_init__(self) -> None:
-        at_least(1, days=self.days)
+        if self.days is not None:
+            at_least(1, days=self.days)
 
     def __call__(self, view: MarketView) -> pd.Series:
-        prices = rows(view.prices(self.days + 1))
+        prices = rows(view.prices((self.days or view.window) + 1))
         total_return = prices[:, -1] / prices[:, 0] - 1
         return pd.Series(ratio(total_return, drawdowns(prices).deepest), view.tickers)

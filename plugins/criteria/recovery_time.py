@@ -13,18 +13,20 @@ from steelyard.plugins.series import rows
 class RecoveryTime:
     """The mean number of trading days that a drawdown lasts. Lower is better."""
 
-    days: int = 756
+    days: int | None = None  # by default, the strategy's window
     open_drawdown: bool = False  # whether one that has not ended counts, at its length so far
     cost = True
 
     def __post_init__(self) -> None:
-        at_least(1, days=self.days)
+        if self.days is not None:
+            at_least(1, days=self.days)
 
     def __call__(self, view: MarketView) -> pd.Series:
-        found = drawdowns(rows(view.prices(self.days + 1)))
+        days = self.days or view.window
+        found = drawdowns(rows(view.prices(days + 1)))
         count, length, is_open = found.ended, found.ended_days, found.open_days > 0
         if self.open_drawdown:
             count, length = count + is_open, length + found.open_days
         never_ends = (count == 0) & is_open
-        mean = np.where(never_ends, self.days, length / np.maximum(count, 1))
+        mean = np.where(never_ends, days, length / np.maximum(count, 1))
         return pd.Series(mean, view.tickers)

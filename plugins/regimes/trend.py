@@ -18,12 +18,12 @@ class Trend:
     adx_period: int = 14
     adx_days: int = 252
     adx_threshold: float = 20.0
-    volatility_days: tuple[int, int] = (20, 756)
+    volatility_days: int = 20  # compared with the volatility over the strategy's window
     volatility_bounds: tuple[float, float] = (0.8, 1.2)
 
     def __post_init__(self) -> None:
         ascending(1, math.inf, average_days=self.average_days)
-        ascending(2, math.inf, volatility_days=self.volatility_days)
+        at_least(2, volatility_days=self.volatility_days)
         ascending(0, math.inf, volatility_bounds=self.volatility_bounds)
         at_least(0, tolerance=self.tolerance, adx_threshold=self.adx_threshold)
         at_least(1, return_days=self.return_days)
@@ -48,7 +48,8 @@ class Trend:
         return "sideways"
 
     def _volatility(self, view: MarketView) -> str:
-        returns = view.benchmark_returns(self.volatility_days[1]).to_numpy()
-        recent, usual = (returns[-days:].std(ddof=1) for days in self.volatility_days)
+        spans = self.volatility_days, view.window
+        returns = view.benchmark_returns(max(spans)).to_numpy()
+        recent, usual = (returns[-days:].std(ddof=1) for days in spans)
         low, high = self.volatility_bounds
         return "high" if recent > high * usual else "low" if recent < low * usual else "normal"
