@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from steelyard.engine.answers import aligned, frozen
 from steelyard.engine.components import Holdings, Trades
 from steelyard.engine.events import Adjusted, Booked, DayClosed, Event, Filled, Marked, Noted
 from steelyard.engine.market import Market
 from steelyard.engine.parts import Part
-from steelyard.engine.screening import aligned, frozen
 from steelyard.engine.view import MarketView, Note, notes_of
 
 Emit = Callable[[Event], None]

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from steelyard.engine.answers import aligned
 from steelyard.engine.events import Decided, Noted, Ordered
 from steelyard.engine.ledger import Ledger
 from steelyard.engine.parts import Part
 from steelyard.engine.problem import ZERO
-from steelyard.engine.screening import aligned
 
 
 @dataclass

@@ -8,13 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from steelyard.engine.answers import frozen
 from steelyard.engine.decision import record
 from steelyard.engine.events import Decided, Noted
 from steelyard.engine.market import Market
 from steelyard.engine.parts import Parts
 from steelyard.engine.problem import Book, BookNeeded, Problem
 from steelyard.engine.rebalance import Rebalancer, Solved
-from steelyard.engine.screening import Evaluation, Screened, Screener, frozen
+from steelyard.engine.screening import Evaluation, Screened, Screener
 from steelyard.engine.settings import Settings
 from steelyard.errors import ConfigError, DataError
 

@@ -45,6 +45,7 @@ class Constraint:
     short: np.ndarray
     lower: float = -np.inf
     upper: float = np.inf
+    average: bool = False  # each leg's sum is over its budget, which makes it a weighted mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +105,11 @@ class Problem:
         short: ArrayLike = 0.0,
         lower: float = -np.inf,
         upper: float = np.inf,
+        average: bool = False,
     ) -> Self:
         """Add a linear limit. A net exposure has short = -long, and a gross one short = long."""
-        row = Constraint(label, self._by_stock(long, 0.0), self._by_stock(short, 0.0), lower, upper)
+        long, short = self._by_stock(long, 0.0), self._by_stock(short, 0.0)
+        row = Constraint(label, long, short, lower, upper, average)
         return replace(self, constraints=(*self.constraints, row))
 
     def without_shorts(self) -> Self:

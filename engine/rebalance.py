@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from steelyard.engine.answers import aligned, frozen
 from steelyard.engine.components import Solution
 from steelyard.engine.mandate import Mandate, Ruled, conflict_error, describe
 from steelyard.engine.market import Market
 from steelyard.engine.parts import Parts
 from steelyard.engine.problem import ZERO, Book, Problem
-from steelyard.engine.screening import Screened, aligned, frozen
+from steelyard.engine.screening import Screened
 from steelyard.engine.settings import Settings
 from steelyard.engine.view import MarketView, Note, notes_of
 from steelyard.errors import ConfigError

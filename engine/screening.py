@@ -1,12 +1,13 @@
 """The first stage: from a date's view to its decision matrix, and from that to classes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
+from steelyard.engine.answers import aligned, checked_classes, checked_weights, frozen
 from steelyard.engine.components import Classification, DecisionMatrix, Regime
 from steelyard.engine.market import Market
 from steelyard.engine.parts import Part, Parts
@@ -91,7 +92,9 @@ class Screener:
             weights = self.weigh(matrix)
             history = [past.matrix for past in earlier]
             found = parts.classifier.call(matrix.date, matrix, weights, history)
-            return weights, _checked_classes(parts.classifier, matrix, found)
+            return weights, checked_classes(
+                found, matrix, partial(parts.classifier.broke, matrix.date)
+            )
 
         criteria = tuple((part.label, part.identity, how) for part, how in parts.criteria)
         stages = (parts.regime.identity, parts.weighting.identity, parts.classifier.identity)
@@ -102,13 +105,9 @@ class Screener:
 
     def weigh(self, matrix: DecisionMatrix) -> np.ndarray:
         part = self.parts.weighting
-        found = part.call(matrix.date, matrix)
-        weights = aligned(found, pd.Index(matrix.criteria) if _labelled(found) else matrix.criteria)
-        if weights is None or not (weights >= 0).all() or abs(weights.sum() - 1) > 1e-9:
-            raise part.broke(
-                matrix.date, "must give each criterion a weight of 0 or more, summing to 1"
-            )
-        return frozen(weights)
+        return checked_weights(
+            part.call(matrix.date, matrix), matrix, partial(part.broke, matrix.date)
+        )
 
     def _shared(self, key: tuple[Any, ...], make: Callable[[], T]) -> T:
         key = (self.window, *key)
@@ -180,51 +179,3 @@ def treat(values: np.ndarray, treatment: Treatment) -> np.ndarray:
         ranks = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") - 1
         values = ranks / (2 * max(len(values) - 1, 1))
     return values
-
-
-def frozen(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array
-
-
-def _labelled(values: Any) -> bool:
-    return isinstance(values, pd.Series | dict)
-
-
-def aligned(values: Any, labels: Any, absent: float = np.nan) -> np.ndarray | None:
-    """A plugin's numbers in the order of `labels`, or None if they cannot be matched to them."""
-    if isinstance(values, dict):
-        values = pd.Series(values)
-    if isinstance(values, pd.Series) and not values.index.equals(labels):
-        if not values.index.is_unique or (len(values) and not values.index.isin(labels).any()):
-            return None
-        values = values.reindex(labels, fill_value=absent)
-    try:
-        if isinstance(values, pd.Series):
-            values = values.to_numpy(float, na_value=np.nan)
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        return None
-    return array if array.shape == (len(labels),) else None
-
-
-def _checked_classes(part: Part, matrix: DecisionMatrix, found: Any) -> Classification:
-    if not isinstance(found, Classification):
-        raise part.broke(matrix.date, "must return a steelyard.Classification")
-    arrays = {}
-    for name in ("scores", "classes", "ranking"):
-        given = found.scores if getattr(found, name) is None else getattr(found, name)
-        array = aligned(given, matrix.tickers)
-        if array is None or not np.isfinite(array).all():
-            raise part.broke(matrix.date, f"must give `{name}` a finite number for each stock")
-        arrays[name] = array
-    if not np.isin(arrays["classes"], (-1, 0, 1)).all():
-        raise part.broke(matrix.date, "must give classes of 1 (long), 0 (neutral) or -1 (short)")
-    if found.contributions is not None and np.shape(found.contributions) != matrix.values.shape:
-        raise part.broke(matrix.date, "must give `contributions` the shape of the matrix's values")
-    return replace(
-        found,
-        scores=arrays["scores"],
-        classes=arrays["classes"].astype(np.int8),
-        ranking=arrays["ranking"],
-    )
