@@ -1,0 +1,106 @@
+"""`steelyard study` and `steelyard compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from steelyard.cli.options import OutOption, SetOption, StoreOption, ThreadsOption
+from steelyard.errors import DataError, SteelyardError
+
+if TYPE_CHECKING:
+    from steelyard.study import StudyResult
+
+app = typer.Typer()
+_SHOWN = ("cagr", "sharpe", "volatility", "max_drawdown", "turnover", "deflated_sharpe")
+
+
+@app.command()
+def study(
+    study: Annotated[
+        str, typer.Argument(help="replication, ablation, solvers, or a TOML file.", metavar="STUDY")
+    ],
+    store: StoreOption,
+    out: OutOption,
+    settings: SetOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
+    ] = None,
+    threads: ThreadsOption = None,
+) -> None:
+    """Run a grid of backtests or solves, and test their differences. It resumes if stopped."""
+    import sys
+
+    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.study import run_study
+
+    def tell(done: int, total: int, news: str) -> None:
+        print(f"{Path(study).stem} [{done}/{total}]: {news}", file=sys.stderr)
+
+    overrides = parse_assignments(settings or ())
+    result = run_study(study, store, out, overrides, scheduler, threads=threads, progress=tell)
+    _print_study(result)
+    for name, error in result.failures.items():
+        raise SteelyardError(
+            f"{len(result.failures)} of {len(result.info['runs'])} runs failed; study.json has "
+            f"each cause, and the same command tries them again. The first was {name}: {error}"
+        )
+
+
+@app.command()
+def compare(
+    first: Annotated[Path, typer.Argument(help="A run's folder.", metavar="DIR")],
+    second: Annotated[Path, typer.Argument(help="Another run's folder.", metavar="DIR")],
+    resamples: Annotated[
+        int, typer.Option(min=99, max=1_000_000, help="Bootstrap resamples.")
+    ] = 4999,
+    block: Annotated[
+        int | None, typer.Option(min=1, help="Months a block. The default is their cube root.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The bootstrap's seed.")] = 0,
+) -> None:
+    """Test whether two runs' Sharpe ratios and variances differ by more than luck."""
+    import pandas as pd
+
+    from steelyard.cli.display import print_notes, print_table
+    from steelyard.inference import MIN_RETURNS
+    from steelyard.result import open_run
+    from steelyard.study import wording
+    from steelyard.study.comparison import by_month, compare_returns, pair_caveats
+
+    runs = open_run(first), open_run(second)
+    returns = [by_month(run)["strategy"] for run in runs]
+    rows = compare_returns(returns[0], returns[1], resamples, block, seed)
+    if "p_bootstrap" not in rows[0]:
+        raise DataError(
+            f"{first} and {second} share {rows[0]['months']} whole months. A test needs "
+            f"{MIN_RETURNS} or more, with returns that vary. Run both over the same, longer dates."
+        )
+    months = returns[0].index.intersection(returns[1].index)
+    print(f"{first} against {second}: {len(months)} months, {months[0]} to {months[-1]}\n")
+    table = pd.DataFrame(rows).drop(columns="months")
+    print_table(["", "first", "second", *table.columns[3:]], wording.cells(table))
+    print()
+    print_notes([*(wording.verdict(row, str(first)) for row in rows), *pair_caveats(*runs)])
+
+
+def _print_study(result: "StudyResult") -> None:
+    from steelyard.cli.display import print_notes, print_table
+    from steelyard.runs.wording import NO_FORECAST
+    from steelyard.study import wording
+
+    info, tables = result.info, result.tables
+    data = " on synthetic data" if info["data"]["synthetic"] else ""
+    print(f"{info['name']}{data}: {len(info['runs'])} run{'s' * (len(info['runs']) != 1)}\n")
+    notes = result.caveats
+    if info["experiment"] == "backtests":
+        shown = [(result.summary[[*info["keys"], *_SHOWN]], len(info["keys"]))]
+        notes = [*wording.luck(tables.get("tests"), info["overfitting"]), *notes, NO_FORECAST]
+    else:
+        shown = [(result.summary, 1), (tables["wilcoxon"], 2), (tables["page"], 2)]
+    for table, left in shown:
+        if len(table):
+            print_table(list(table.columns), wording.cells(table), left)
+            print()
+    print_notes(notes)
+    print(f"\nResults are in {result.folder}. Open {result.folder / 'report.html'} for the report.")

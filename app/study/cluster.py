@@ -1,0 +1,150 @@
+"""Running a study's tasks on a Dask cluster whose workers share no disk with the user."""
+
+import contextlib
+import shutil
+import tempfile
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import distributed
+
+from steelyard.errors import ConfigError
+from steelyard.study.tasks import Executor, Failure, Site, Snapshots, Task
+
+CONNECT_SECONDS = 10.0
+FIRST_WORKER_SECONDS = 15.0
+NEXT_WORKER_SECONDS = 60.0  # after the last one died: time enough for a nanny to restart it
+_PREFIX = "steelyard-"
+_RESUME = "Finished runs are kept, and the same command resumes the study."
+
+
+class _Data(distributed.WorkerPlugin):
+    """The scheduler keeps a plugin and hands it to every worker that ever joins.
+
+    Scattered data would be lost with the one worker that held it.
+    """
+
+    def __init__(self, snapshots: Snapshots) -> None:
+        self.snapshots = snapshots
+
+    def setup(self, worker: Any) -> None:
+        self.scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=worker.local_directory)).resolve()
+        self.site = Site(self.snapshots, worker.state.nthreads, self.scratch)
+
+    def teardown(self, worker: Any) -> None:
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def cluster_executor(address: str) -> Iterator[Executor]:
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConfigError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints, as in tcp://127.0.0.1:8786."
+        ) from error
+    with client:
+        cluster = _Cluster(client, address)
+        cluster.check()
+        try:
+            yield cluster.execute
+        finally:
+            cluster.release()
+
+
+class _Cluster:
+    def __init__(self, client: distributed.Client, address: str) -> None:
+        self.client, self.address, self.plugin = client, address, _PREFIX + client.id
+
+    def check(self) -> None:
+        self._workers(FIRST_WORKER_SECONDS)
+        # The standard library's function, since ours may be missing there.
+        found = self.client.run(version, "steelyard", on_error="return")
+        found = {f"The worker {worker}": answer for worker, answer in found.items()}
+        try:
+            found["The scheduler"] = self.client.run_on_scheduler(version, "steelyard")
+        except PackageNotFoundError as error:
+            found["The scheduler"] = error
+        ours = version("steelyard")
+        for who, theirs in found.items():
+            if theirs != ours:
+                has = f"Steelyard {theirs}" if isinstance(theirs, str) else "no Steelyard"
+                raise ConfigError(
+                    f"{who} has {has}, and this is {ours}, so results could differ. Install "
+                    f"steelyard[dask] {ours} there, and restart it."
+                )
+
+    def execute(self, tasks: Sequence[Task], snapshots: Snapshots) -> Iterator[tuple[Task, Any]]:
+        try:
+            for name in self.client.run_on_scheduler(_abandoned):
+                self.client.unregister_worker_plugin(name)
+            self.client.register_plugin(_Data(snapshots), name=self.plugin)
+            yield from self._outcomes(deque(tasks))
+        except (OSError, distributed.CancelledError) as error:
+            raise self._lost() from error
+
+    def release(self) -> None:
+        with contextlib.suppress(OSError, ValueError):  # the scheduler is gone, or has no data
+            if self.client.status == "running":
+                self.client.unregister_worker_plugin(self.plugin)
+
+    def _outcomes(self, waiting: deque[Task]) -> Iterator[tuple[Task, Any]]:
+        running: dict[distributed.Future, Task] = {}
+        while waiting or running:
+            # Two tasks a worker keep it busy, and let no pile of results fill its memory.
+            room = 2 * self._workers(NEXT_WORKER_SECONDS)
+            while waiting and len(running) < room:
+                task = waiting.popleft()
+                running[self.client.submit(_attempt, task, self.plugin, pure=False)] = task
+            with contextlib.suppress(TimeoutError):
+                distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+            for future in [future for future in running if future.done()]:
+                try:
+                    outcome = self._fetch(future)
+                except TimeoutError:  # its worker died with the result, which is made again
+                    continue
+                yield running.pop(future), outcome
+
+    def _fetch(self, future: distributed.Future) -> Any:
+        if future.status != "error":
+            return self.client.sync(self._gathered, future, callback_timeout=NEXT_WORKER_SECONDS)
+        error = future.exception()
+        if isinstance(error, distributed.KilledWorker):
+            return Failure("Every worker that tried it died. Look at their logs and their memory.")
+        return Failure(f"The worker could not run it: {type(error).__name__}: {error}")
+
+    async def _gathered(self, future: distributed.Future) -> Any:
+        return await self.client.gather(future, asynchronous=True)
+
+    def _workers(self, patience: float) -> int:
+        deadline = time.monotonic() + patience
+        while self.client.status == "running":
+            if count := len(self.client.nthreads()):
+                return count
+            if time.monotonic() > deadline:
+                raise ConfigError(
+                    f"The scheduler at {self.address} has had no worker for {patience:g} s. Start "
+                    f"some with `dask worker {self.address}`. {_RESUME}"
+                )
+            time.sleep(0.1)
+        raise self._lost()
+
+    def _lost(self) -> ConfigError:
+        return ConfigError(f"The scheduler at {self.address} went away. Restart it. {_RESUME}")
+
+
+def _attempt(task: Task, plugin: str) -> Any:
+    data = distributed.get_worker().plugins[plugin]
+    assert isinstance(data, _Data)
+    return task.attempt(data.site)
+
+
+def _abandoned(dask_scheduler: Any) -> list[str]:
+    """The data of studies that were killed before they could take it back."""
+    ours = [name for name in dask_scheduler.worker_plugins if name.startswith(_PREFIX)]
+    return [name for name in ours if name.removeprefix(_PREFIX) not in dask_scheduler.clients]

@@ -1,0 +1,163 @@
+"""A study of solvers (6.3): each solves the same sampled problems, once for each seed."""
+
+import io
+import json
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.components import Solution
+from steelyard.engine.parts import Parts, parameters_of
+from steelyard.engine.planner import Planner, thread_count
+from steelyard.engine.problem import ZERO, Book, Problem
+from steelyard.engine.screening import aligned
+from steelyard.engine.strategy import Strategy
+from steelyard.errors import ConfigError, DataError, SteelyardError
+from steelyard.plugins.solvers.exact import best_bound
+from steelyard.study.experiment import Experiment, Findings
+from steelyard.study.folder import FORMAT, SOLVES, replace_file
+from steelyard.study.grid import Cell, safe_names
+from steelyard.study.solver_tables import Arrays, Instance, findings_of
+from steelyard.study.spec import Table, dotted
+from steelyard.study.tasks import Restore, Site, Snapshots, Task
+from steelyard.workspace import Workspace, parts_of
+
+
+@dataclass(frozen=True, eq=False)
+class Solves(Task):
+    problem: Problem
+    seeds: tuple[int, ...]
+
+    def work(self, strategy: Strategy, parts: Parts, site: Site, restore: Restore) -> Arrays:
+        with ThreadPoolExecutor(thread_count(site.threads)) as pool:
+            values, details = zip(
+                *pool.map(lambda s: self._solve(parts, s), self.seeds), strict=True
+            )
+        arrays = {"values": np.array(values)}
+        if all("convergence" in found for found in details):
+            arrays["convergence"] = np.array([found["convergence"] for found in details], float)
+        if all(len(found.get("operators", ())) and "usage" in found for found in details):
+            arrays["operators"] = np.array(details[0]["operators"], str)
+            arrays["usage"] = np.sum([found["usage"] for found in details], axis=0)
+        return arrays
+
+    def _solve(self, parts: Parts, seed: int) -> tuple[float, Mapping[str, Any]]:
+        problem, date = self.problem, self.problem.date
+        rng = np.random.default_rng([seed, date.toordinal()])  # a backtest's, with that seed
+        answer = parts.solver.call(date, problem, parts.objective.instance, rng)
+        solution = answer if isinstance(answer, Solution) else Solution(answer)
+        weights = aligned(solution.weights, problem.tickers, absent=0.0)
+        if weights is None:
+            raise parts.solver.broke(date, "must return a weight for each of the problem's tickers")
+        weights[np.abs(weights) < ZERO] = 0.0
+        if broken := problem.violations(weights):
+            raise parts.solver.broke(date, f"gave weights that break the limits: {broken[0]}")
+        return float(parts.objective.call(date, weights, problem)), solution.details
+
+
+class Solvers(Experiment):
+    kind = "solvers"
+
+    def plan(self, threads: int | None) -> list[Task]:
+        self._refuse_idle_keys()
+        self._instances: list[Instance] = []
+        tasks: list[Task] = []
+        seeds = tuple(self.spec.seeds or [0])
+        words = safe_names([[label] for label in self.spec.solvers])
+        workspaces: dict[int | None, Workspace] = {}
+        for cell in self.grid.cells:
+            entrants = [self.prepare(cell, *layers) for layers in self._solver_layers(cell)]
+            strategy = entrants[0][0]
+            parts, as_of = parts_of(strategy), strategy.settings.as_of
+            workspace = workspaces.setdefault(as_of, Workspace(self.snapshots[as_of], threads))
+            try:
+                with workspace.planner(strategy, parts) as planner:
+                    problems = _sample(planner, self.spec.dates)
+            except SteelyardError as error:
+                raise self.grid.blame(cell, error) from error
+            for problem in problems:
+                names = [f"{cell.name}_{problem.date:%Y-%m-%d}_{word}" for word in words]
+                for name, (entrant, inputs) in zip(names, entrants, strict=True):
+                    tasks.append(
+                        Solves(name, entrant, {**inputs, "seeds": [*seeds]}, problem, seeds)
+                    )
+                objective = parts.objective.instance
+                self._instances.append(
+                    Instance(
+                        cell=cell,
+                        date=problem.date,
+                        stocks=len(problem.tickers),
+                        optimum=best_bound(problem, objective),
+                        sign=-1.0 if getattr(objective, "cost", False) else 1.0,
+                        tasks=dict(zip(self.spec.solvers, names, strict=True)),
+                    )
+                )
+        return tasks
+
+    def shared(self) -> Snapshots:
+        return {}  # a task carries its problem
+
+    def recall(self, task: Task) -> tuple[Mapping[str, Any], Arrays] | None:
+        try:
+            with np.load(self._file(task)) as stored:
+                arrays = dict(stored)
+            return json.loads(str(arrays.pop("inputs"))), arrays
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):  # absent or damaged
+            return None
+
+    def keep(self, task: Task, outcome: Any) -> Any:
+        content = io.BytesIO()
+        np.savez(content, inputs=json.dumps({"format": FORMAT, **task.inputs}), **outcome)
+        replace_file(self._file(task), content.getvalue())
+        return outcome
+
+    def findings(self, digests: Mapping[str, Arrays]) -> Findings:
+        return findings_of(self.grid, self._instances, digests)
+
+    def _file(self, task: Task) -> Path:
+        return self.folder / SOLVES / f"{task.name}.npz"
+
+    def _refuse_idle_keys(self) -> None:
+        study = self.grid.study
+        keys = {*self.spec.grid, *self.spec.set, *dotted(study.overrides)}
+        for key in sorted(keys & {"solver", "solver.use"} | self.spec.grid.keys() & {"seed"}):
+            home = "seeds" if key == "seed" else "solvers"
+            raise ConfigError(
+                f"{study.where}{key} cannot be set in a study of solvers. Set study.{home}."
+            )
+
+    def _solver_layers(self, cell: Cell) -> list[tuple[Table, ...]]:
+        """Each solver takes those of the strategy's solver parameters that it has, then its own."""
+        strategy, _ = self.prepare(cell)
+        registry, given = parts_of(strategy).registry, strategy.settings.solver or {}
+        layers: list[tuple[Table, ...]] = []
+        for label, entry in self.spec.solvers.items():
+            where = f"{self.grid.study.where}solvers.{label}"
+            known = parameters_of(registry.find("solvers", str(entry["use"]), where))
+            # One exact solve serves a problem, so no solver need find the gap itself.
+            taken = {k: v for k, v in {**given, "gap": False}.items() if k in known}
+            layers.append(({"solver": {**taken, **entry}},))
+        return layers
+
+
+def _sample(planner: Planner, count: int) -> list[Problem]:
+    """Dates drawn without replacement from those with no ban, each posed from an empty book."""
+    settings = planner.settings
+    days = [day for day in planner.decision_days() if day in planner.evaluations]
+    book, problems = Book(pd.Series(dtype=float), settings.capital), []
+    for day in np.random.default_rng(settings.seed).permutation(days).tolist():
+        problem = planner.problem(day, book)
+        if problem.short_budget == settings.portfolio.short:
+            problems.append(problem)
+        if len(problems) == count:
+            return sorted(problems, key=lambda problem: problem.date)
+    raise DataError(
+        f"the study wants {count} dates, and only {len(problems)} rebalances are free of a ban. "
+        "Lower study.dates, or import more data."
+    )

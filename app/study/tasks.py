@@ -1,0 +1,122 @@
+"""A unit of a study's work, and the place where it runs: this process, or a worker."""
+
+import json
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from steelyard import __version__
+from steelyard.engine.parts import Parts
+from steelyard.engine.strategy import Strategy
+from steelyard.errors import ConfigError, SteelyardError
+from steelyard.runs.assemble import describe_run
+from steelyard.store.snapshot import Snapshot
+from steelyard.workspace import Workspace, parts_of
+
+Snapshots = Mapping[int | None, Snapshot]  # by `as_of`
+Restore = Callable[[str], str]  # from a worker's paths, in any text, to the user's
+
+
+class Site:
+    """The data that tasks share. They take turns, since each spreads itself over the threads."""
+
+    def __init__(
+        self, snapshots: Snapshots, threads: int | None, scratch: Path | None = None
+    ) -> None:
+        self.workspaces = {as_of: Workspace(data, threads) for as_of, data in snapshots.items()}
+        self.threads = threads
+        self.scratch = scratch  # for copies of the user's files, where the originals are not
+        self.turn = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Task(ABC):
+    name: str
+    strategy: Strategy
+    inputs: dict[str, Any]  # as `inputs_of` gives them
+
+    @abstractmethod
+    def work(self, strategy: Strategy, parts: Parts, site: Site, restore: Restore) -> Any: ...
+
+    def attempt(self, site: Site) -> Any:
+        """The work's outcome, or a Failure."""
+        originals: dict[str, str] = {}
+
+        def restore(text: str) -> str:
+            for copy in sorted(originals, key=len, reverse=True):
+                text = text.replace(copy, originals[copy])
+            return text
+
+        try:
+            with site.turn:
+                strategy = self.strategy
+                if site.scratch is not None:
+                    strategy = strategy.unpacked(site.scratch)
+                    originals |= _originals(strategy.resolved, self.strategy.resolved)
+                parts = parts_of(strategy)
+                self._require_same_software(sorted(map(restore, parts.registry.plugins)))
+                return self.work(strategy, parts, site, restore)
+        except SteelyardError as error:
+            return Failure(restore(str(error)))
+        except (Exception, SystemExit) as error:
+            return Failure(restore(f"{type(error).__name__}: {error}"))
+
+    def _require_same_software(self, plugins: list[str]) -> None:
+        here, wanted = software(__version__, plugins), self.inputs["software"]
+        if here != wanted:
+            raise ConfigError(
+                f"The worker has {', '.join(here)}, and the study was started with "
+                f"{', '.join(wanted)}. Install the same versions on every worker."
+            )
+
+
+Executor = Callable[[Sequence[Task], Snapshots], Iterator[tuple[Task, Any]]]
+
+
+def local_executor(threads: int | None) -> Executor:
+    def execute(tasks: Sequence[Task], snapshots: Snapshots) -> Iterator[tuple[Task, Any]]:
+        site = Site(snapshots, threads)
+        return ((task, task.attempt(site)) for task in tasks)
+
+    return execute
+
+
+def software(version: str, plugins: Sequence[str]) -> list[str]:
+    return [f"steelyard {version}", *plugins]
+
+
+def inputs_of(info: Mapping[str, Any]) -> dict[str, Any]:
+    """From run.json, all that a result depends on, under the words that report a change in it."""
+    inputs = {
+        "data": [info["data"]["fingerprint"], info["data"]["synthetic"]],
+        "settings": [info["strategy"], info["components"]],
+        "files": info["files"],
+        "software": software(info["versions"]["steelyard"], info["plugins"]),
+    }
+    return dict(json.loads(json.dumps(inputs), parse_constant=lambda word: str(float(word))))
+
+
+def planned_inputs(strategy: Strategy, snapshot: Snapshot) -> dict[str, Any]:
+    """This builds every component, so a mistake shows before any run starts."""
+    return inputs_of(describe_run("backtest", strategy, parts_of(strategy), snapshot))
+
+
+def _originals(moved: Any, original: Any) -> dict[str, str]:
+    """The texts that differ between two tables of one shape."""
+    if isinstance(moved, dict):
+        moved, original = list(moved.values()), [original[key] for key in moved]
+    if isinstance(moved, list):
+        return {
+            copy: path
+            for pair in zip(moved, original, strict=True)
+            for copy, path in _originals(*pair).items()
+        }
+    return {moved: original} if isinstance(moved, str) and moved != original else {}
