@@ -29,6 +29,12 @@ class Todim:
             losses = power_sums(scaled, self.eta_loss)[1]
         return weights * (gains - self.loss_aversion * losses)
 
+    def versus(self, scaled: np.ndarray, opponent: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(4.8) against one opponent, for values that are scaled already."""
+        gap = scaled - opponent
+        gain, loss = np.abs(gap) ** self.eta_gain, np.abs(gap) ** self.eta_loss
+        return weights * np.where(gap >= 0, gain, -self.loss_aversion * loss)
+
 
 def global_scores(dominance: np.ndarray) -> np.ndarray:
     """(4.9) and (4.10), or (4.13) and (4.14): the sum over the criteria, scaled from 0 to 1."""

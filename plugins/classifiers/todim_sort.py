@@ -15,6 +15,7 @@ from steelyard.engine.components import (
 from steelyard.plugins.classifiers.todim import Todim, global_scores, tie_note
 from steelyard.plugins.labels import by_criterion
 from steelyard.plugins.parameters import ascending, at_least
+from steelyard.plugins.scaling import min_max
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,31 @@ class TodimSort(Todim):
     ) -> Classification:
         (low, high), fallback = self._thresholds(matrix, history)
         limits = np.where(matrix.cost, [high, low], [low, high])  # LP₁ and LP₂
-        dominance = self.dominance(np.vstack([matrix.values, limits]), matrix.cost, weights)
+        values = np.vstack([matrix.values, limits])
+        dominance = self.dominance(values, matrix.cost, weights)
         joint = global_scores(dominance)
         scores, (lower, upper) = joint[:-2], joint[-2:].tolist()
         return Classification(
             scores=scores,
             classes=_assign(scores, lower, upper),
-            ranking=global_scores(self.dominance(matrix.values, matrix.cost, weights)),
+            ranking=global_scores(self._without_profiles(dominance, values, matrix.cost, weights)),
             contributions=dominance[:-2],
             profiles=(Profile("short", limits[0], lower), Profile("long", limits[1], upper)),
             note=" ".join(filter(None, [fallback, tie_note(scores)])),
         )
+
+    def _without_profiles(
+        self, dominance: np.ndarray, values: np.ndarray, cost: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        """The stocks' dominance among themselves, from that with the profiles in the last rows.
+
+        Taking the profiles' terms away is enough, unless a profile stretched the criterion's scale.
+        """
+        stocks, scaled = values[:-2], min_max(values, cost)
+        alone = dominance[:-2] - sum(self.versus(scaled[:-2], row, weights) for row in scaled[-2:])
+        redo = np.ptp(values, axis=0) > np.ptp(stocks, axis=0)
+        alone[:, redo] = self.dominance(stocks[:, redo], cost[redo], weights[redo])
+        return alone
 
     def _thresholds(
         self, matrix: DecisionMatrix, history: Sequence[DecisionMatrix]

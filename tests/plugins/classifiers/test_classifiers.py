@@ -43,6 +43,12 @@ def test_todim_sort_follows_the_printed_steps(fields):
     assert set(found.classes) == {-1, 0, 1} and found.note == ""
 
 
+def test_the_ranking_ignores_profiles_however_far_out():
+    arguments = random_matrix(0), WEIGHTS, []
+    found = TodimSort(profiles={"c0": (-1e9, 0), "c1": (0, 1), "c2": (0, 50)})(*arguments)
+    np.testing.assert_allclose(found.ranking, TopBottom()(*arguments).scores, atol=1e-12)
+
+
 def test_today_joins_a_short_history_and_says_so():
     matrix, earlier = random_matrix(0), random_matrix(1)
     found = TodimSort()(matrix, WEIGHTS, [earlier, random_matrix(2, "bear")])
