@@ -1,0 +1,83 @@
+"""A run's screening as arrays, with each stock's rank among its date's eligible ones."""
+
+import numpy as np
+import pandas as pd
+
+from steelyard.explain.book import Keys
+from steelyard.runs.record import RunRecord
+
+_NOT_CRITERIA = ("date", "ticker", "score", "class", "reason")
+
+
+class Screen:
+    """Arrays have a row a criterion or a profile, and then a column for each row of `screening`,
+    or for each rebalance."""
+
+    def __init__(self, run: RunRecord, keys: Keys) -> None:
+        screening = run.screening
+        self.run, self.keys = run, keys
+        self.criteria = [name for name in screening.columns if name not in _NOT_CRITERIA]
+        self.days, self.stocks = keys.days(screening["date"]), keys.stocks(screening["ticker"])
+        self.scores = screening["score"].to_numpy(float)
+        self.eligible = ~np.isnan(self.scores)
+        self.counts = np.bincount(self.days[self.eligible], minlength=len(keys.dates))
+        self.values = self._stacked(screening, "")
+        self.scored = self._stacked(run.details, "value.")
+        self.contributions = self._stacked(run.details, "contribution.")
+        self.ranks = self.ranked(np.where(self.eligible, self.values, np.nan))
+        self.weights = self._by_date(run.criterion_weights, "weight")
+        self.cost = self._by_date(run.criterion_weights, "cost")  # NaN where it is not weighed
+        self.profiles: dict[str, np.ndarray] = {}  # each profile's values on the criteria
+        self.profile_scores: dict[str, np.ndarray] = {}
+        for name in run.profiles["profile"].unique():
+            rows = run.profiles[run.profiles["profile"] == name]
+            self.profiles[name] = self._by_date(rows, "value")
+            self.profile_scores[name] = np.fmax.reduce(self._by_date(rows, "score"))
+
+    def percentiles(self, rows: np.ndarray) -> np.ndarray:
+        """The share of the date's eligible stocks with a lower value, counting ties as half."""
+        return 100 * (self.ranks[:, rows] - 0.5) / np.maximum(self.counts[self.days[rows]], 1)
+
+    def dominance(self, rows: np.ndarray) -> np.ndarray:
+        parts = self.contributions[:, rows]
+        return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+
+    def ranked(self, values: np.ndarray) -> np.ndarray:
+        """Ranks from 1 within each date, for each row of `values`. Ties share their mean rank."""
+        slots = np.arange(len(self.days)) - np.searchsorted(self.days, self.days)
+        width = slots.max(initial=0) + 1
+        cells = self.days * width + slots
+        ranks = np.empty_like(values)
+        for row, known, out in zip(values, np.isfinite(values), ranks, strict=True):
+            padded = np.full(len(self.keys.dates) * width, np.inf)  # NaN would slow the sort
+            padded[cells] = np.where(known, row, np.inf)
+            out[:] = np.where(known, _mean_ranks(padded.reshape(-1, width))[cells], np.nan)
+        return ranks
+
+    def _stacked(self, table: pd.DataFrame, prefix: str) -> np.ndarray:
+        stacked = np.full((len(self.criteria), len(table)), np.nan)
+        for row, name in zip(stacked, self.criteria, strict=True):
+            if prefix + name in table:
+                row[:] = table[prefix + name].to_numpy(float)
+        return stacked
+
+    def _by_date(self, table: pd.DataFrame, column: str) -> np.ndarray:
+        grid = np.full((len(self.criteria), len(self.keys.dates)), np.nan)
+        criteria = pd.Index(self.criteria, dtype=object).get_indexer(table["criterion"])
+        grid[criteria, self.keys.days(table["date"])] = table[column].to_numpy(float)
+        return grid
+
+
+def _mean_ranks(table: np.ndarray) -> np.ndarray:
+    """The ranks within each row, flattened."""
+    width = table.shape[1]
+    order = (np.argsort(table, axis=1) + width * np.arange(len(table))[:, None]).ravel()
+    ordered = table.ravel()[order]
+    opens = np.ones(table.size, dtype=bool)
+    opens[1:] = ordered[1:] != ordered[:-1]
+    opens[::width] = True
+    starts = np.flatnonzero(opens)
+    ties = np.diff(starts, append=table.size)
+    ranks = np.empty(table.size)
+    ranks[order] = np.repeat(starts % width + (ties + 1) / 2, ties)
+    return ranks

@@ -1,0 +1,65 @@
+"""Columns of text in which each distinct word is formed once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Words:
+    """Row i reads `words[codes[i]]`. A missing number reads ""."""
+
+    codes: np.ndarray
+    words: list[str]
+    by_date: bool = False  # a row a rebalance, not a row a stock
+
+    def __getitem__(self, row: int) -> str:
+        return self.words[self.codes[row]]
+
+    def dated(self) -> "Words":
+        return replace(self, by_date=True)
+
+
+def text(values: Any, say: Callable[[Any], str] = str) -> Words:
+    codes, distinct = pd.factorize(values)  # the code of a missing value is -1
+    return Words(codes + 1, ["", *map(say, distinct.tolist())])
+
+
+def fixed(values: np.ndarray, decimals: int, sign: str = "") -> Words:
+    return text(_rounded(values, decimals), f"{{:{sign},.{decimals}f}}".format)
+
+
+def percent(values: np.ndarray, decimals: int, sign: str = "") -> Words:
+    return text(_rounded(values, decimals + 2), f"{{:{sign}.{decimals}%}}".format)
+
+
+def significant(values: np.ndarray, digits: int) -> Words:
+    """For numbers in any unit. Below a million, no digit before the point is dropped."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        size = np.nan_to_num(np.floor(np.log10(np.abs(values))), posinf=0, neginf=0)
+        decimals = np.where(size < 6, np.clip(digits - 1 - size, 0, 300), digits - 1 - size)
+    return text(
+        _rounded(values, decimals),
+        lambda value: f"{value:,.0f}" if 10**digits <= abs(value) < 1e6 else f"{value:.{digits}g}",
+    )
+
+
+def by_case(say: Callable[..., str], *facts: Any) -> Words:
+    """`say` is called once for each distinct combination of the facts."""
+    cases = np.zeros(len(facts[0]), dtype=np.int64)
+    for fact in facts:
+        codes, distinct = pd.factorize(fact, use_na_sentinel=False)
+        cases = cases * len(distinct) + codes
+    codes, distinct = pd.factorize(cases)
+    example = np.empty(len(distinct), dtype=np.int64)
+    example[codes] = np.arange(len(codes))
+    columns = [fact[example].tolist() for fact in facts]
+    return Words(codes, [say(*case) for case in zip(*columns, strict=True)])
+
+
+def _rounded(values: np.ndarray, decimals: Any) -> np.ndarray:
+    scale = 10.0**decimals
+    return np.rint(values * scale) / scale + 0.0  # adding zero removes the sign of -0.0

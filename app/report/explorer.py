@@ -1,0 +1,132 @@
+"""The rebalance explorer's data. The browser only looks words up: see static/explorer.js."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from steelyard.explain import reasons
+from steelyard.explain.book import TARGET, Book
+from steelyard.explain.screen import Screen
+from steelyard.explain.sheet import binding_limits, date_facts, sheet_of
+from steelyard.explain.words import Words
+from steelyard.report.charts import Json, days
+from steelyard.report.markup import Html, json_block, tag
+
+# Codes are written in these digits, which need no escape in JSON or HTML. There are 102, so that
+# a percentile or a blank takes one.
+_DIGITS = bytes(code for code in (*range(32, 127), *range(192, 202)) if chr(code) not in '"\\<')
+_BOOK_SHARE = 0.4  # of the room, at most
+_CUT = (
+    "To keep this file small, it leaves out {what} before {date}. `steelyard explain` has them all."
+)
+
+
+def explorer(screen: Screen, book: Book, room: int) -> list[Html]:
+    """`room` is in bytes. If it is short, the latest dates and the stocks held come first."""
+    run = screen.run
+    if not len(run.rebalances):
+        return []
+    assets = {name: run.assets[name].tolist() for name in ("ticker", "name", "sector", "country")}
+    common = {
+        "digits": _DIGITS.decode("latin-1"),
+        "dates": days(book.keys.dates),
+        "facts": _packed(date_facts(run, screen)),
+        "limits": binding_limits(screen),
+        "notes": run.rebalances["note"].tolist(),
+        "target": TARGET,
+        "assets": assets,
+        "outside": np.flatnonzero(~run.assets["in_universe"].to_numpy(bool)).tolist(),
+        "unscreened": [reasons.unscreened(run, inside) for inside in (False, True)],
+    }
+    blocks = [json_block(common, id="explorer-common")]
+    room -= _size(blocks[0])
+    held, held_cut = _holdings(book, int(room * _BOOK_SHARE) if screen.criteria else room)
+    screened, screened_cut = _screened(screen, book, room - _size(held))
+    notes = [tag("p.note", cut) for cut in (held_cut, screened_cut) if cut]
+    return [tag("div.wide", tag("div", id="explorer-app"), *notes, *blocks, held, screened)]
+
+
+def _holdings(book: Book, room: int) -> tuple[Html, str]:
+    dates, stocks = np.nonzero(book.involved)
+    order = np.lexsort((-book.before[dates, stocks], -book.target[dates, stocks], dates))
+    dates, stocks = dates[order], stocks[order]
+
+    def first_whole_day(count: int) -> int:
+        return 0 if count >= len(dates) else min(dates[-count - 1] + 1, dates[-1])
+
+    def block(count: int) -> Html:
+        first = first_whole_day(count)
+        own = dates[dates >= first], stocks[dates >= first]
+        content = {**_index(book, *own), "first": int(first), "columns": _packed(book.words(*own))}
+        return json_block(content, id="explorer-book")
+
+    html, count = _fitted(block, len(dates), room, 8)
+    first = days(book.keys.dates)[first_whole_day(count)]
+    return html, _CUT.format(what="the holdings", date=first) * (count < len(dates))
+
+
+def _screened(screen: Screen, book: Book, room: int) -> tuple[Html, str]:
+    if not screen.criteria:
+        return Html(), ""
+    is_last = screen.days == len(book.keys.dates) - 1
+    held = book.target[screen.days, screen.stocks] != 0
+    # The last date whole, then every position, then the rest: each from the latest date back.
+    wanted = np.argsort(-(screen.days + len(book.keys.dates) * (held | is_last)), kind="stable")
+
+    def first_whole_day(count: int) -> int:
+        return int(screen.days[wanted[count:]].max(initial=-1)) + 1
+
+    def block(count: int) -> Html:
+        rows = np.sort(wanted[:count])
+        sheet = sheet_of(screen, book, rows)
+        content = {
+            **_index(book, screen.days[rows], screen.stocks[rows]),
+            "first": first_whole_day(count),
+            "names": screen.criteria,
+            **{part.name: _packed(getattr(sheet, part.name)) for part in fields(sheet)},
+        }
+        return json_block(content, id="explorer-screen")
+
+    html, count = _fitted(block, len(wanted), room, 16 + 5 * len(screen.criteria))
+    first = days(book.keys.dates)[min(first_whole_day(count), len(book.keys.dates) - 1)]
+    return html, _CUT.format(what="some stocks' reasons", date=first) * (count < len(wanted))
+
+
+def _fitted(block: Callable[[int], Html], rows: int, room: int, least: int) -> tuple[Html, int]:
+    """The block of as many rows as fit, and their number. A row takes at least `least` bytes."""
+    count = min(rows, max(room, 0) // least)
+    while (size := _size(html := block(count))) > room and count:
+        count = int(0.97 * count * max(room, 0) / size)
+    return html, count
+
+
+def _size(html: Html) -> int:
+    return len(html.encode())
+
+
+def _index(book: Book, dates: np.ndarray, stocks: np.ndarray) -> Json:
+    """Where each date's rows start, and each row's stock."""
+    starts = np.searchsorted(dates, np.arange(len(book.keys.dates) + 1))
+    return {"starts": starts.tolist(), "stocks": _digits(stocks)}
+
+
+def _packed(content: Any) -> Any:
+    if isinstance(content, Words):
+        return {**_digits(content.codes), "words": content.words, "byDate": content.by_date}
+    if isinstance(content, dict):
+        return [[label, _packed(item)] for label, item in content.items()]
+    return [_packed(item) for item in content]
+
+
+def _digits(codes: np.ndarray) -> Json:
+    """Each code in the same number of digits, the highest first. All zeros take none."""
+    alphabet, width = np.frombuffer(_DIGITS, np.uint8), 0
+    while len(alphabet) ** width <= codes.max(initial=0):
+        width += 1
+    written, rest = np.empty((len(codes), width), np.uint8), codes.astype(np.int32)
+    for place in reversed(range(width)):
+        higher = rest // len(alphabet)
+        written[:, place], rest = alphabet[rest - higher * len(alphabet)], higher
+    return {"width": width, "codes": written.tobytes().decode("latin-1")}

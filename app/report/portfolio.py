@@ -1,0 +1,140 @@
+"""What the run held, and what trading it cost."""
+
+import numpy as np
+import pandas as pd
+
+from steelyard.explain.book import Book
+from steelyard.report import charts
+from steelyard.report.charts import BLUE, GREY, INK, ORANGE, Chart, bars, days, line, numbers
+from steelyard.report.markup import Html, panel, table
+from steelyard.runs.record import RunRecord
+
+_MOST_GROUPS = 20
+
+
+def portfolio(run: RunRecord, book: Book) -> list[Html]:
+    if not len(run.rebalances):
+        return []
+    benchmark = np.nan_to_num(book.keys.grid(run.details, "benchmark_weight"))
+    drawn = [
+        _exposure(run),
+        _esg(run, book, benchmark),
+        *(_groups(run, book, benchmark, column) for column in ("sector", "country")),
+        _turnover(run),
+        _costs(run),
+    ]
+    return [chart.html() for chart in drawn]
+
+
+def positions(run: RunRecord) -> list[Html]:
+    """A paper account's book as it stands."""
+    last, currency = run.nav.iloc[-1], run.info["strategy"]["currency"]
+    held = run.positions[run.positions["date"] == last["date"]].sort_values(
+        "value", ascending=False
+    )
+    names = dict(zip(run.assets["ticker"], run.assets["name"], strict=True))
+    rows = [
+        [ticker, names.get(ticker, ""), f"{shares:,.2f}", f"{price:,.2f}", f"{value:,.0f}"]
+        + [f"{value / last['nav']:.2%}" if last["nav"] > 0 else ""]
+        for ticker, shares, price, value in held[["ticker", "shares", "price", "value"]].to_numpy()
+    ]
+    header = ["Ticker", "Name", "Shares", f"Price, {currency}", f"Value, {currency}", "Weight"]
+    note = f"NAV is {last['nav']:,.2f} {currency}, of which {round(last['cash'], 2) + 0.0:,.2f} is cash."
+    listing = table(header, rows, left=2) if rows else ""
+    return [panel(f"At the close of {last['date']:%Y-%m-%d}", note, listing, wide=True)]
+
+
+def _exposure(run: RunRecord) -> Chart:
+    dates, nav = run.nav["date"].to_numpy(), run.nav["nav"].to_numpy(float)
+    day = np.searchsorted(dates, run.positions["date"].to_numpy(dates.dtype))
+    values = run.positions["value"].to_numpy(float)
+    long, short = (
+        np.bincount(day, side(values, 0), len(dates)) / np.where(nav > 0, nav, np.nan)
+        for side in (np.maximum, np.minimum)
+    )
+    x = days(dates)
+    traces = [line("Long", x, numbers(long, 3), BLUE)]
+    if (values < 0).any():
+        traces.append(line("Short", x, numbers(short, 3), ORANGE))
+        traces.append(line("Net", x, numbers(long + short, 3), GREY, "dot"))
+    y = {**charts.PERCENT, "hoverformat": ".1%", "rangemode": "tozero"}
+    note = "The positions' value at each close, as a share of NAV."
+    return Chart("Exposure by leg", note, traces, charts.dates_axis(), y)
+
+
+def _groups(run: RunRecord, book: Book, benchmark: np.ndarray, column: str) -> Chart:
+    codes, names = pd.factorize(run.assets[column])
+    long, short, theirs = (
+        np.bincount(codes, weights.mean(axis=0), len(names))
+        for weights in (np.maximum(book.target, 0), np.minimum(book.target, 0), benchmark)
+    )
+    sizes = np.array([long, short, theirs])
+    order = [i for i in np.lexsort((-theirs, short, -long)) if sizes[:, i].any()]
+    shown, sizes = [names[i] or "Not stated" for i in order], sizes[:, order]
+    if len(shown) > _MOST_GROUPS:
+        shown = [*shown[: _MOST_GROUPS - 1], "All others"]
+        sizes = np.add.reduceat(sizes, np.arange(_MOST_GROUPS), axis=1)
+    y = charts.labels(shown)
+    marks = {"mode": "markers", "marker": {"color": INK, "symbol": "diamond", "size": 7}}
+    traces = [
+        bars("Long", numbers(sizes[0]), y, BLUE, orientation="h"),
+        bars("Short", numbers(sizes[1]), y, ORANGE, orientation="h"),
+        {"type": "scatter", "name": "Benchmark", "x": numbers(sizes[2]), "y": y, **marks},
+    ]
+    stated = any(names[i] for i in order)
+    return Chart(
+        f"Exposure by {column}",
+        "Target weights, averaged over the rebalances.",
+        [trace for trace in traces if stated and any(trace["x"])],
+        x={**charts.PERCENT, "showgrid": True},
+        y=charts.categories(),
+        layout={"barmode": "relative", "hovermode": "y unified", "bargap": 0.3},
+        height=max(160, 40 + 20 * len(y)),
+    )
+
+
+def _esg(run: RunRecord, book: Book, benchmark: np.ndarray) -> Chart:
+    scores = np.full(book.keys.shape, np.nan)
+    rows = book.keys.days(run.details["date"]), book.keys.stocks(run.details["ticker"])
+    scores[rows] = run.details["esg"].to_numpy(float)
+    scored = ~np.isnan(scores)
+    # An imported index does not say what it holds.
+    reference = ("Benchmark", benchmark) if benchmark.any() else ("Average stock", scored)
+    series = [
+        ("Long", np.maximum(book.target, 0), BLUE, "solid"),
+        ("Short", np.maximum(-book.target, 0), ORANGE, "solid"),
+        (*reference, GREY, "dot"),
+    ]
+    traces = []
+    for name, weights, colour, dash in series:
+        covered = (weights * scored).sum(axis=1)
+        if covered.any():
+            mean = np.nansum(weights * scores, axis=1) / np.where(covered > 0, covered, np.nan)
+            traces.append(line(name, days(book.keys.dates), numbers(mean, 1), colour, dash))
+    note = "The weighted mean, from 0 to 100, of the stocks that have a score."
+    return Chart("ESG score of each leg", note, traces, charts.dates_axis())
+
+
+def _turnover(run: RunRecord) -> Chart:
+    turnover = run.rebalances["turnover"].to_numpy(float)
+    traces = [bars("Turnover", days(run.rebalances["date"]), numbers(turnover), BLUE)]
+    note = "One-way, at each rebalance after the first, as a share of NAV."
+    drawn = [] if np.isnan(turnover).all() else traces
+    return Chart("Turnover", note, drawn, charts.dates_axis(), charts.PERCENT)
+
+
+def _costs(run: RunRecord) -> Chart:
+    ledger, dates = run.ledger, run.nav["date"].to_numpy()
+    day = np.searchsorted(dates, ledger["date"].to_numpy(dates.dtype))
+    codes, entries = pd.factorize(ledger["entry"])
+    paid = -ledger["amount"].to_numpy(float) / run.info["strategy"]["capital"]
+    # Every week is enough for a total that only creeps.
+    shown = np.unique(np.r_[0 : len(dates) : 5, len(dates) - 1])
+    traces: list[charts.Json] = []
+    for code, entry in enumerate(entries):
+        if entry != "dividend":
+            total = np.bincount(day, paid * (codes == code), len(dates)).cumsum()[shown]
+            style = charts.style(len(traces))
+            traces.append(line(entry, days(dates[shown]), numbers(total, 6), *style))
+    note = "Cumulative, as a share of the starting capital. Income is below zero."
+    return Chart("Costs", note, traces, charts.dates_axis(), charts.PERCENT)

@@ -1,0 +1,69 @@
+"""Whether each criterion covers the stocks, foretold anything, and differs from the others."""
+
+import numpy as np
+import pandas as pd
+
+from steelyard.explain.screen import Screen
+
+_FEWEST = 3  # stocks, for a correlation
+
+
+def scorecard(screen: Screen) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row a criterion, and the criteria's mean rank correlations with each other.
+
+    Each criterion is turned so that higher is better on every date.
+    """
+    signs = _directions(screen)
+    between = _mean(_correlations(screen, screen.ranks) * signs.T[:, :, None] * signs.T[:, None])
+    foresight = _with_next_returns(screen) * signs.T
+    dates = np.isfinite(foresight).sum(axis=0)
+    mean = _mean(foresight)
+    error = np.sqrt(_mean((foresight - mean) ** 2) / np.where(dates > 1, dates - 1, np.nan))
+    # The engine evaluates a stock, and gives it a cap, only if its prices are complete.
+    evaluated = np.isfinite(screen.run.details["cap"].to_numpy(float))
+    names = pd.Index(screen.criteria, name="criterion")
+    card = {
+        "weight": _mean(screen.weights.T),
+        "coverage": np.isfinite(screen.values[:, evaluated]).sum(axis=1) / max(evaluated.sum(), 1),
+        "rank_correlation": mean,
+        "t_statistic": mean / np.where(error > 1e-12, error, np.nan),
+        "dates": dates,
+    }
+    return pd.DataFrame(card, names), pd.DataFrame(between, names, names)
+
+
+def _directions(screen: Screen) -> np.ndarray:
+    """-1 where lower is better. A criterion that is not weighed has no recorded direction."""
+    return np.where(screen.cost == 1, -1.0, 1.0)
+
+
+def _with_next_returns(screen: Screen) -> np.ndarray:
+    """Spearman's correlation, with a row a date and a column a criterion."""
+    dates, stocks = screen.keys.shape
+    returns = np.full((dates + 1, stocks), np.nan)
+    returns[screen.days, screen.stocks] = screen.run.details["period_return"].to_numpy(float)
+    following = np.where(screen.eligible, returns[screen.days + 1, screen.stocks], np.nan)
+    ranks, unknown = screen.ranks, np.isnan(following)
+    if (unknown & screen.eligible & (screen.days < dates - 1)).any():
+        ranks = screen.ranked(np.where(unknown, np.nan, screen.values))
+    return _correlations(screen, np.vstack([screen.ranked(following[None]), ranks]))[:, 0, 1:]
+
+
+def _correlations(screen: Screen, ranks: np.ndarray) -> np.ndarray:
+    """For each date, the correlations between the rows of `ranks`, which share their gaps."""
+    matrices = np.full((len(screen.keys.dates), len(ranks), len(ranks)), np.nan)
+    edges = np.searchsorted(screen.days, np.arange(len(matrices) + 1))
+    for matrix, start, stop in zip(matrices, edges[:-1], edges[1:], strict=True):
+        own = ranks[:, start:stop]
+        counts = np.isfinite(own).sum(axis=1, keepdims=True)
+        centred = np.where(np.isfinite(own) & (counts >= _FEWEST), own - (counts + 1) / 2, 0.0)
+        products = centred @ centred.T
+        sizes = np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+        np.divide(products, sizes, out=matrix, where=sizes > 0)
+    return matrices
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Over the first axis, of the values that there are."""
+    counts = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)

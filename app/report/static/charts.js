@@ -1,0 +1,36 @@
+// Draws each .plot from the JSON that follows it.
+(() => {
+  "use strict";
+  const plots = [...document.querySelectorAll(".plot")];
+  const touch = matchMedia("(pointer: coarse)").matches;
+
+  for (const plot of plots) {
+    const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
+    if (touch) layout.dragmode = false; // a swipe scrolls the page
+    layout.width = plot.clientWidth;
+    Plotly.newPlot(plot, data, layout, { displayModeBar: false });
+  }
+
+  const fit = () => {
+    for (const plot of plots) {
+      const width = plot.clientWidth;
+      if (width && width !== plot.layout.width) Plotly.relayout(plot, { width });
+    }
+  };
+  addEventListener("resize", fit);
+
+  // A browser lays out the printed page after this event, too late to redraw. So the page takes
+  // its printed width first, and shows what was folded away.
+  let folded = [];
+  addEventListener("beforeprint", () => {
+    folded = [...document.querySelectorAll("details:not([open])")];
+    for (const details of folded) details.open = true;
+    document.body.classList.add("printing");
+    fit();
+  });
+  addEventListener("afterprint", () => {
+    for (const details of folded) details.open = false;
+    document.body.classList.remove("printing");
+    fit();
+  });
+})();
