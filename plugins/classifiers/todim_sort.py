@@ -86,18 +86,18 @@ class TodimSort(Todim):
 def hazen_percentiles(stack: Sequence[np.ndarray], percentiles: Sequence[float]) -> np.ndarray:
     """A row a percentile, of each column of the stacked matrices.
 
-    One vectorised sort is several times quicker than `np.percentile`'s partitions.
+    NumPy vectorises a partition about one place, but not about the several of `np.percentile`.
     """
     count = sum(map(len, stack))
     sample = np.empty((stack[0].shape[1], count))
     np.concatenate(stack, out=sample.T)
-    sample.sort()
-    position = np.clip(np.multiply(percentiles, count) / 100 - 0.5, 0, count - 1)
-    below, above = (
-        sample[:, np.floor(position).astype(int)],
-        sample[:, np.ceil(position).astype(int)],
-    )
-    return (below + (above - below) * (position % 1)).T
+    found = []
+    for percentile in percentiles:
+        position = min(max(percentile * count / 100 - 0.5, 0), count - 1)
+        sample.partition(int(position))
+        below, above = sample[:, int(position)], sample[:, math.ceil(position) :].min(axis=1)
+        found.append(below + (above - below) * (position % 1))
+    return np.array(found)
 
 
 def _assign(scores: np.ndarray, lower: float, upper: float) -> np.ndarray:
