@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from steelyard.engine.answers import frozen
 from steelyard.engine.components import LONG, NEUTRAL, SHORT
 from steelyard.engine.problem import ZERO, Book, Constraint, Problem
-from steelyard.engine.screening import frozen
 
 _FILL_TO = 5  # names, for a leg that has to be filled at all
 _ROUNDING = 1e-12  # ten caps of 0.03 hold 0.3
@@ -100,22 +100,36 @@ def _fill(
 ) -> np.ndarray:
     """Add neutral stocks to a leg that cannot hold its budget: longs first, then shorts."""
     side = classes.copy()
+
+    def candidates(leg: int, caps: np.ndarray) -> np.ndarray:
+        free = (side == NEUTRAL) & (ruled.side == NEUTRAL) & (held_side != -leg) & (caps > 0)
+        return _best_first(leg * ruled.scores, free)
+
+    lacking = []
     for leg, caps, budget in (
         (LONG, long_cap, ruled.long_budget),
         (SHORT, short_cap, ruled.short_budget),
     ):
-        own = caps[(side == leg) & (caps > 0)]
-        if own.sum() >= budget - _ROUNDING:
-            continue
-        free = (side == NEUTRAL) & (ruled.side == NEUTRAL) & (held_side != -leg) & (caps > 0)
-        order = _best_first(leg * ruled.scores, free)
-        side[order[: max(_FILL_TO - len(own), _needed(caps[order], budget - own.sum()))]] = leg
+        missing = budget - caps[side == leg].sum()
+        if missing > _ROUNDING:
+            order = candidates(leg, caps)
+            side[order[: _needed(caps[order], missing)]] = leg
+            lacking.append((leg, caps))
+    # Only now, so that in a small market the longs' extra names cannot starve the shorts.
+    for leg, caps in lacking:
+        count = int((caps[side == leg] > 0).sum())
+        side[candidates(leg, caps)[: max(_FILL_TO - count, 0)]] = leg
     return side
 
 
 def _narrowed(whole: Problem, members: np.ndarray) -> Problem:
     def own(values: np.ndarray) -> np.ndarray:
         return frozen(values[members])
+
+    def stated(row: Constraint) -> Constraint:
+        # An average needs the budgets, which a ban may change after the rule has run.
+        long, short = (whole.long_budget, whole.short_budget or 1.0) if row.average else (1.0, 1.0)
+        return replace(row, long=own(row.long / long), short=own(row.short / short), average=False)
 
     allowance = (
         0.0 if whole.max_turnover is None else forced_turnover(whole.book, whole.short_budget)
@@ -130,9 +144,6 @@ def _narrowed(whole: Problem, members: np.ndarray) -> Problem:
         short_cap=own(np.minimum(whole.short_cap, whole.short_budget)),
         short_permit=None,
         long_only=whole.short_budget == 0,
-        constraints=tuple(
-            Constraint(row.label, own(row.long), own(row.short), row.lower, row.upper)
-            for row in whole.constraints
-        ),
+        constraints=tuple(map(stated, whole.constraints)),
         max_turnover=None if whole.max_turnover is None else whole.max_turnover + allowance,
     )

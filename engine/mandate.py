@@ -10,7 +10,7 @@ import numpy as np
 from steelyard.engine.components import LONG, SHORT
 from steelyard.engine.legs import Legs, complete_legs
 from steelyard.engine.parts import Part
-from steelyard.engine.problem import Problem
+from steelyard.engine.problem import SLACK, Constraint, Problem
 from steelyard.engine.view import MarketView
 from steelyard.errors import ConflictError
 
@@ -88,7 +88,7 @@ def describe(conflict: Ruled) -> str:
     problem = conflict.legs.problem
     named = "; ".join(f"{rule.label} ({_numbers(rule)})" for rule in conflict.rules)
     counts = f"{(problem.side == LONG).sum()} long and {(problem.side == SHORT).sum()} short"
-    detail = _shortfall(problem) or f"there are {counts} candidates"
+    detail = _shortfall(problem) or _out_of_reach(problem) or f"there are {counts} candidates"
     if not conflict.rules:
         return f"there are too few eligible stocks for a portfolio: {detail}"
     together = "these rules together" if len(conflict.rules) > 1 else "this rule"
@@ -124,3 +124,27 @@ def _shortfall(problem: Problem) -> str:
             stocks = f"{len(largest)} stock{'s' * (len(largest) != 1)}"
             return f"the {leg} leg needs {budget:g}, and its {stocks} can hold {largest.sum():g}"
     return ""
+
+
+def _out_of_reach(problem: Problem) -> str:
+    """A linear limit that the caps and budgets alone put out of reach, if there is one."""
+    for row in problem.constraints:
+        highest, lowest = _highest(problem, row, 1), -_highest(problem, row, -1)
+        if highest < row.lower - SLACK:
+            return f"{row.label!r} can be {highest:.4g} at most, and must be {row.lower:g}"
+        if lowest > row.upper + SLACK:
+            return f"{row.label!r} is {lowest:.4g} at least, and may be {row.upper:g}"
+    return ""
+
+
+def _highest(problem: Problem, row: Constraint, sign: int) -> float:
+    """The most that sign * row can be: each leg's budget goes to its best stocks first."""
+    total = 0.0
+    for side, values, caps, budget in (
+        (LONG, sign * row.long, problem.long_cap, problem.long_budget),
+        (SHORT, sign * row.short, problem.short_cap, problem.short_budget),
+    ):
+        stocks = np.flatnonzero(problem.side == side)
+        order = stocks[np.argsort(-values[stocks])]
+        total += values[order] @ np.diff(np.minimum(np.cumsum(caps[order]), budget), prepend=0.0)
+    return total

@@ -57,8 +57,8 @@ class Exposure:
         eligible = blank & ~np.isnan(problem.scores)
         if blank.all() or (self.missing == "error" and eligible.any()):
             raise DataError(
-                f"there is no known {self.column} for {some(view.tickers[eligible])}. Import it with "
-                "`steelyard import assets FILE`, or drop the rule."
+                f"there is no known {self.column} for {some(view.tickers[eligible])}. Import it "
+                "with `steelyard import assets FILE`, or drop the rule."
             )
         if self.missing == "group":  # without `only`, the group shows as a limit of its own
             if self.only and eligible.any():
