@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelyard.plugins.solvers.swarm.lanes import entry, inlined
+from steelyard.plugins.solvers.swarm.lanes import compiled, inlined
 
 
 class Controller(NamedTuple):
@@ -64,7 +64,7 @@ def _match_probabilities(controller: Controller) -> None:
         shares[k] = controller.min_probability + (1 - count * controller.min_probability) * share
 
 
-@entry
+@compiled
 def select(controller: Controller, generation: int, progress: float, draw: float) -> int:
     """The operator to apply, once this generation's Q and D are in. `draw` is uniform on [0, 1)."""
     _reward(controller, generation, progress)

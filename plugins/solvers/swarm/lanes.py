@@ -19,9 +19,8 @@ from steelyard.plugins.kernel import kernel
 LANES = 16
 
 # Kernels here allocate nothing, and counting references to arrays would double their time.
-entry = kernel(_nrt=False, no_cfunc_wrapper=True)
-# An inner kernel is for other kernels only: without a Python wrapper it compiles sooner.
-inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+compiled = kernel(_nrt=False, no_cfunc_wrapper=True)
+# For use by other kernels only, never from Python: with no wrapper it compiles sooner.
 inlined = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

@@ -14,11 +14,11 @@ from steelyard.engine.problem import Problem
 from steelyard.plugins.solvers.swarm.lanes import (
     LANES,
     aligned,
+    compiled,
     copy,
     dot,
     if_less,
     inlined,
-    inner,
     least,
     load,
     most,
@@ -149,13 +149,13 @@ def _newton(limits: Limits, count: int) -> None:
 
 
 @inlined
-def _advance(limits: Limits, count: int, share: float) -> float:
-    """Take a share of the step, and return the largest multiplier. None pulls the wrong way."""
+def _advance(limits: Limits, count: int) -> float:
+    """Take the step, and return the largest multiplier. None pulls the wrong way."""
     largest = 0.0
     for a in range(count):
         k = limits.binding[a]
         old = limits.multipliers[k]
-        new = old + share * limits.step[a]
+        new = old + limits.step[a]
         if limits.lower[k] < limits.upper[k]:
             new = max(new, 0.0) if limits.targets[a] == limits.lower[k] else min(new, 0.0)
         limits.multipliers[k], limits.step[a] = new, new - old
@@ -172,7 +172,7 @@ def _ascent(limits: Limits, count: int) -> float:
     return slope
 
 
-@inner
+@compiled
 def meet(
     limits: Limits, candidate: np.ndarray, floor: np.ndarray, cap: np.ndarray, row: np.ndarray
 ) -> bool:
@@ -194,6 +194,6 @@ def meet(
         if count == 0 or largest > HOPELESS:
             return count == 0
         _newton(limits, count)
-        largest = _advance(limits, count, 1.0)
+        largest = _advance(limits, count)
         before = _ascent(limits, count)
     return False

@@ -67,3 +67,8 @@ def below(noise: Noise, count: int) -> int:
 def variates(noise: Noise, law: int) -> int:
     """Where a row's worth of them starts in the table."""
     return law * (len(noise.table) // LAWS) + below(noise, OFFSETS)
+
+
+@inlined
+def variate(noise: Noise, law: int) -> float:
+    return noise.table[variates(noise, law)]

@@ -15,11 +15,11 @@ import numpy as np
 from steelyard.plugins.solvers.swarm.lanes import (
     LANES,
     aligned,
+    compiled,
     copy,
     distance,
     dot,
     inlined,
-    inner,
     least,
     load,
     most,
@@ -97,7 +97,7 @@ def _sort_by_margin(days: Days) -> None:
         days.order[days.ends[days.buckets[day]]] = day
 
 
-@inner
+@compiled
 def recentre(days: Days, reference: np.ndarray) -> None:
     copy(reference, days.reference)
     _sort_by_margin(days)
@@ -149,7 +149,7 @@ def _visit(days: Days, block: np.ndarray, batch: np.ndarray, first: int, space: 
         _add_losses(days.losses[s], s0, s1)
 
 
-@inner
+@compiled
 def _is_clear(returns: np.ndarray, candidate: np.ndarray) -> bool:
     """Whether no day is so near a shortfall that it could be one in float64."""
     for day in range(len(returns)):
@@ -175,7 +175,7 @@ def _cost(days: Days, candidate: np.ndarray, row: int, block: int) -> float:
     return -UNBOUNDED * (2 + gain if _is_clear(days.returns, candidate) else 1)
 
 
-@inner
+@compiled
 def evaluate(days: Days, space: Space, batch: np.ndarray, count: int, costs: np.ndarray) -> int:
     """Write the costs of the batch's first rows. Returns the number of blocks visited."""
     active, visited = days.active, 0

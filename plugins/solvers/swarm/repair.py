@@ -1,8 +1,9 @@
 """Repair: each candidate is made to meet the rules before it is evaluated.
 
 It keeps its largest names, within the limits on their number and size, and is projected on the
-other limits. If those names allow no portfolio it gets its particle's best's names, and failing
-that it becomes a copy of that best. So every portfolio that the swarm remembers is feasible.
+other limits. If those names allow no portfolio it gets others: every stock, or where names are
+limited those of its particle's best. Failing that it becomes a copy of that best. So every
+portfolio that the swarm remembers is feasible.
 """
 
 from typing import NamedTuple
@@ -13,8 +14,8 @@ from steelyard.engine.polytope import Polytope
 from steelyard.plugins.solvers.swarm.lanes import (
     LANES,
     aligned,
+    compiled,
     copy,
-    entry,
     if_less,
     inlined,
     load,
@@ -22,7 +23,7 @@ from steelyard.plugins.solvers.swarm.lanes import (
 )
 from steelyard.plugins.solvers.swarm.limits import Limits, meet, new_limits
 from steelyard.plugins.solvers.swarm.space import Layout, Space
-from steelyard.plugins.solvers.swarm.state import FLIGHT, Swarm
+from steelyard.plugins.solvers.swarm.state import Swarm
 
 
 class Rules(NamedTuple):
@@ -84,31 +85,19 @@ def _meet_with_names(rules: Rules, space: Space, named: np.ndarray, row: np.ndar
 
 
 @inlined
-def _mend(rules: Rules, space: Space, row: np.ndarray, best: np.ndarray, far: bool, T) -> bool:
+def _mend(rules: Rules, space: Space, row: np.ndarray, best: np.ndarray) -> None:
     copy(row, rules.candidate)
-    if far or (T[30] > 0 and not rules.discrete):
-        # The limits come first, or the names that they need would be dropped.
-        met = meet(rules.limits, rules.candidate, space.floor, space.cap, row)
-        if not rules.discrete:
-            return met
-        if met:
-            copy(row, rules.candidate)
     if rules.discrete:
         for leg in range(2):
             _keep_largest(rules, space.starts[leg], space.starts[leg + 1], rules.most[leg])
     if _meet_with_names(rules, space, rules.candidate, row):
-        return True
-    T[38] += 1
-    return _meet_with_names(rules, space, best, row)
+        return
+    if not _meet_with_names(rules, space, best if rules.discrete else space.cap, row):
+        copy(best, row)
 
 
-@entry
+@compiled
 def repair(rules: Rules, swarm: Swarm, count: int) -> None:
     """Repair the batch's first rows in place."""
     for k in range(count):
-        row, best = swarm.batch[k], swarm.bests[swarm.owners[k]]
-        if not _mend(
-            rules, swarm.space, row, best, swarm.clock.stage <= FLIGHT + swarm.T[31], swarm.T
-        ):
-            swarm.T[39] += 1
-            copy(best, row)
+        _mend(rules, swarm.space, swarm.batch[k], swarm.bests[swarm.owners[k]])

@@ -12,7 +12,7 @@ from steelyard.plugins.objectives.base import Batch, Objective
 from steelyard.plugins.objectives.omega import Omega
 from steelyard.plugins.solvers.exact import best_bound
 from steelyard.plugins.solvers.swarm.finish import finish
-from steelyard.plugins.solvers.swarm.lanes import entry
+from steelyard.plugins.solvers.swarm.lanes import compiled
 from steelyard.plugins.solvers.swarm.omega import Days, evaluate, new_days, recentre
 from steelyard.plugins.solvers.swarm.repair import Rules, new_rules, repair
 from steelyard.plugins.solvers.swarm.search import absorb, propose
@@ -30,7 +30,7 @@ UNFINISHED = (
 def solve(solver: PsoTvac, problem: Problem, objective: Any, rng: np.random.Generator) -> Solution:
     polytope = Polytope(problem)
     layout = Layout(polytope)
-    swarm, rules = new_swarm(solver, layout.space, rng), None
+    swarm, rules = new_swarm(solver, layout.space, polytope.discrete, rng), None
     if problem.needs:
         rules = new_rules(polytope, layout)
         swarm.bests[:] = layout.spread(np.abs(_anchor(problem)))  # what repair first falls back on
@@ -51,7 +51,7 @@ def solve(solver: PsoTvac, problem: Problem, objective: Any, rng: np.random.Gene
     return Solution(weights, bound, note=note, details=details)
 
 
-@entry
+@compiled
 def _search_omega(swarm: Swarm, rules: Rules | None, days: Days) -> None:
     visited = RECENTRE
     while swarm.clock.used < swarm.plan.budget:
@@ -61,9 +61,7 @@ def _search_omega(swarm: Swarm, rules: Rules | None, days: Days) -> None:
         if visited >= RECENTRE:
             recentre(days, swarm.bests[swarm.clock.leader])
             visited = 0
-        v = evaluate(days, swarm.space, swarm.batch, count, swarm.costs)
-        visited += v
-        swarm.T[19] += v
+        visited += evaluate(days, swarm.space, swarm.batch, count, swarm.costs)
         absorb(swarm, count)
 
 

@@ -5,14 +5,12 @@ three batches: the flight of every particle, every operator's trials, and the ch
 application.
 """
 
-import numpy as np
-
 from steelyard.plugins.solvers.swarm.controller import select
 from steelyard.plugins.solvers.swarm.lanes import (
     LANES,
+    compiled,
     copy,
     distance,
-    entry,
     inlined,
     least,
     load,
@@ -21,7 +19,7 @@ from steelyard.plugins.solvers.swarm.lanes import (
     store,
 )
 from steelyard.plugins.solvers.swarm.noise import UNIFORM, below, uniform, variates
-from steelyard.plugins.solvers.swarm.operators import vary
+from steelyard.plugins.solvers.swarm.operators import top_up, vary
 from steelyard.plugins.solvers.swarm.space import project
 from steelyard.plugins.solvers.swarm.state import (
     APPLICATION,
@@ -104,28 +102,17 @@ def _breed(swarm: Swarm, count: int, progress: float) -> None:
         code = swarm.pool[row // swarm.plan.trial_particles if trial else swarm.clock.operator]
         a, b, c = swarm.owners[row], below(swarm.noise, size - 1), below(swarm.noise, size - 2)
         b += b >= a
-        if a != swarm.clock.leader and uniform(swarm.noise) < swarm.T[26]:
-            b = swarm.clock.leader
         c += c >= min(a, b)
         c += c >= max(a, b)
         better = swarm.best_costs[a] <= swarm.best_costs[b]
-        vary(
-            code,
-            swarm.batch[row],
-            bests[a],
-            bests[b],
-            bests[c],
-            better,
-            swarm.space,
-            swarm.noise,
-            progress,
-            swarm.T,
-        )
+        parents = bests[a], bests[b], bests[c]
+        vary(code, swarm.batch[row], parents, better, progress, swarm.space, swarm.noise)
+        top_up(swarm.batch[row], swarm.space)
 
 
-@entry
+@compiled
 def propose(swarm: Swarm) -> int:
-    """Fill the batch with projected candidates. Their number is 0 once the budget is spent."""
+    """Fill the batch with projected candidates, and return as many as the budget still allows."""
     clock, space = swarm.clock, swarm.space
     progress = clock.used / swarm.plan.budget
     count = 0
@@ -147,41 +134,32 @@ def propose(swarm: Swarm) -> int:
 
 
 @inlined
-def _accept(swarm: Swarm, row: int) -> None:
+def _is_crowded(swarm: Swarm, row: int, spacing: float) -> bool:
+    """Whether another particle's best is this near the candidate."""
+    for j in range(len(swarm.bests)):
+        if j != swarm.owners[row] and distance(swarm.batch[row], swarm.bests[j]) < spacing:
+            return True
+    return False
+
+
+@inlined
+def _accept(swarm: Swarm, row: int, spacing: float) -> None:
+    """A candidate that beats its particle's best replaces it, if it leads or keeps its distance.
+
+    Without the distance the bests merge early. Crossovers then have no differences to work with,
+    and the search stalls on a ridge of the objective.
+    """
     clock, j, cost = swarm.clock, swarm.owners[row], swarm.costs[row]
-    improves = cost < swarm.best_costs[j]  # never, for a NaN
-    T = swarm.T
-    progress = clock.used / swarm.plan.budget
-    if T[13] > 0 and clock.stage > FLIGHT and j != clock.leader:
-        improves = cost < swarm.best_costs[j] - abs(cost) * T[13] * np.exp(
-            -T[14] * progress
-        ) * np.log(uniform(swarm.noise))
-    if (
-        T[15] > 0
-        and improves
-        and clock.stage >= T[17]
-        and not (cost < swarm.best_costs[clock.leader] and T[18] == 0)
-    ):
-        radius = T[15] * np.exp(-T[16] * progress)
-        for k in range(len(swarm.bests)):
-            if (
-                k != j
-                and (T[18] < 2 or swarm.best_costs[k] < cost)
-                and distance(swarm.batch[row], swarm.bests[k]) < radius
-            ):
-                improves = False
-                if T[18] == 1 and cost < swarm.best_costs[k]:
-                    j = k
-                    improves = True
-                break
-    if clock.stage <= FLIGHT or (improves and swarm.T[11] > 0):
+    leads = cost < swarm.best_costs[clock.leader]  # never, for a NaN
+    taken = leads or (cost < swarm.best_costs[j] and not _is_crowded(swarm, row, spacing))
+    if taken or clock.stage <= FLIGHT:
         copy(swarm.batch[row], swarm.positions[j])
-    if improves or clock.stage == START:
+    if taken or clock.stage == START:
         copy(swarm.batch[row], swarm.bests[j])
-    if improves:
+    if taken:
         swarm.best_costs[j] = cost
-        if cost < swarm.best_costs[clock.leader]:
-            clock.leader = j
+    if leads:
+        clock.leader = j
 
 
 @inlined
@@ -217,17 +195,18 @@ def _aggregate(swarm: Swarm) -> None:
         controller.dispersion[now, k] = distances / sample
 
 
-@entry
+@compiled
 def absorb(swarm: Swarm, count: int) -> None:
     """Take in the costs of the batch's first `count` rows, and move on to the next stage."""
-    clock = swarm.clock
+    clock, (first, last) = swarm.clock, swarm.plan.spacing
+    progress = clock.used / swarm.plan.budget
     if clock.stage == TRIALS:
         _aggregate(swarm)
-        progress = clock.used / swarm.plan.budget
         clock.operator = select(swarm.controller, clock.generation, progress, uniform(swarm.noise))
         clock.generation += 1
+    spaced = len(swarm.pool) > 0 and clock.stage != START
+    spacing = first * (last / first) ** progress if spaced else 0.0
     for row in range(count):
-        if clock.stage != TRIALS or uniform(swarm.noise) >= swarm.T[12]:
-            _accept(swarm, row)
+        _accept(swarm, row, spacing)
         _count(swarm)
     clock.stage = FLIGHT if clock.stage == APPLICATION or not len(swarm.pool) else clock.stage + 1

@@ -8,7 +8,14 @@ import numpy as np
 
 from steelyard.engine.components import Solution
 from steelyard.engine.problem import Problem
+from steelyard.plugins.parameters import ascending, at_least
 from steelyard.plugins.solvers.swarm.pool import CROSSOVERS, MUTATIONS, OPERATORS
+
+
+def _within(least: float, most: float, /, **fields: float) -> None:
+    for name, value in fields.items():
+        if not least <= value <= most:
+            raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -17,12 +24,9 @@ class PsoTvac:
 
     evaluations: int = 10_000  # for each stock
     particles: int | None = None  # by default, Table 5's rule
-    inertia_min: float = 0.4
-    inertia_max: float = 0.9
-    cognitive_min: float = 0.5
-    cognitive_max: float = 2.5
-    social_min: float = 0.5
-    social_max: float = 2.5
+    inertia: tuple[float, float] = (0.4, 0.9)  # it falls over the run
+    cognitive: tuple[float, float] = (0.5, 2.5)  # it falls
+    social: tuple[float, float] = (0.5, 2.5)  # it rises
     max_velocity: float = 0.2  # a share of each weight's range
     gap: bool = True
 
@@ -30,20 +34,11 @@ class PsoTvac:
     operators: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
-        self._require("evaluations", 1)
+        at_least(1, evaluations=self.evaluations)
         if self.particles is not None:
-            self._require("particles", 4)
-        for name in ("inertia", "cognitive", "social"):
-            self._require(f"{name}_min", 0)
-            self._require(f"{name}_max", getattr(self, f"{name}_min"), 10)
-        if not 0 < self.max_velocity <= 1:
-            raise ValueError(f"max_velocity must be above 0 and at most 1, not {self.max_velocity}")
-
-    def _require(self, name: str, least: float, most: float = math.inf) -> None:
-        value = getattr(self, name)
-        if not least <= value <= most:
-            allowed = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-            raise ValueError(f"{name} must be {allowed}, not {value}")
+            at_least(3, particles=self.particles)
+        ascending(0, 10, inertia=self.inertia, cognitive=self.cognitive, social=self.social)
+        _within(0.001, 1, max_velocity=self.max_velocity)
 
     def swarm_size(self, stocks: int) -> int:
         """NP of Table 5."""
@@ -72,11 +67,11 @@ class Ampso(PsoTvac):
         super().__post_init__()
         if self.controller not in ("prose", "printed"):
             raise ValueError(f"controller must be 'prose' or 'printed', not {self.controller!r}")
-        self._require("trial_particles", 1)
-        self._require("window", 2)
-        self._require("min_probability", 0, 1 / len(self.operators))
-        self._require("apply_probability", 0, 1)
-        self._require("levy_index", 0.3, 1.99)  # where Mantegna's method holds
+        at_least(1, trial_particles=self.trial_particles)
+        at_least(2, window=self.window)
+        _within(0, 1 / len(self.operators), min_probability=self.min_probability)
+        _within(0, 1, apply_probability=self.apply_probability)
+        _within(0.3, 1.99, levy_index=self.levy_index)  # where Mantegna's method holds
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from steelyard.engine.polytope import Polytope
 from steelyard.plugins.solvers.swarm.lanes import (
     LANES,
     aligned,
+    compiled,
     if_less,
     inlined,
-    inner,
     least,
     load,
     most,
@@ -90,7 +90,7 @@ def _multiplier(
     return shift
 
 
-@inner
+@compiled
 def project(row: np.ndarray, space: Space, floor: np.ndarray, cap: np.ndarray) -> None:
     """(5.7) and (5.8), in place: the nearest row within these bounds that meets the budgets."""
     for leg in range(2):

@@ -13,52 +13,11 @@ from steelyard.plugins.solvers.swarm.space import Space
 
 CUTS = 15
 START, FLIGHT, TRIALS, APPLICATION = range(4)
-# A cost under -UNBOUNDED stands for an infinite objective, and its size breaks ties between them.
+# A cost of -UNBOUNDED or less stands for an infinite objective, and its size breaks ties.
 UNBOUNDED = 1e200
-TUNE = np.array(
-    [
-        0.35,
-        0.45,
-        1,
-        0.35,
-        2,
-        0.35,
-        2,
-        2,
-        5.4,
-        3,
-        6.3,
-        1,
-        0,
-        0,
-        0,
-        0.004,
-        4.3,
-        2,
-        0,
-        0,
-        1,
-        0,
-        1,
-        1,
-        0,
-        1,
-        0.25,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-    ]
-)
+# How far apart the particles' bests are kept, at the start and at the end. Sets of names are
+# separate peaks, so where they must be chosen the swarm starts a whole position or two apart.
+SPACING, SPACING_OF_NAMES = (0.004, 5e-5), (0.2, 3e-4)
 
 _CLOCK = np.dtype(
     [(name, np.int64) for name in ("stage", "generation", "used", "cut", "leader", "operator")]
@@ -73,6 +32,7 @@ class Plan(NamedTuple):
     cognitive: tuple[float, float]
     social: tuple[float, float]
     max_velocity: float
+    spacing: tuple[float, float]
 
 
 class Swarm(NamedTuple):
@@ -95,10 +55,9 @@ class Swarm(NamedTuple):
     costs: np.ndarray
     convergence: np.ndarray
     usage: np.ndarray
-    T: np.ndarray
 
 
-def new_swarm(solver: PsoTvac, space: Space, rng: np.random.Generator) -> Swarm:
+def new_swarm(solver: PsoTvac, space: Space, discrete: bool, rng: np.random.Generator) -> Swarm:
     stocks, width = sum(space.counts), len(space.cap)
     size, operators = solver.swarm_size(stocks), len(solver.operators)
     adaptive = solver if isinstance(solver, Ampso) else Ampso()  # idle without operators
@@ -106,10 +65,11 @@ def new_swarm(solver: PsoTvac, space: Space, rng: np.random.Generator) -> Swarm:
         budget=int(solver.evaluations * stocks),
         trial_particles=int(min(adaptive.trial_particles, size)),
         apply_probability=float(adaptive.apply_probability),
-        inertia=(float(solver.inertia_max), float(solver.inertia_min)),
-        cognitive=(float(solver.cognitive_max), float(solver.cognitive_min)),
-        social=(float(solver.social_min), float(solver.social_max)),
+        inertia=(float(solver.inertia[1]), float(solver.inertia[0])),
+        cognitive=(float(solver.cognitive[1]), float(solver.cognitive[0])),
+        social=(float(solver.social[0]), float(solver.social[1])),
         max_velocity=float(solver.max_velocity),
+        spacing=SPACING_OF_NAMES if discrete else SPACING,
     )
     rows = max(size, operators * plan.trial_particles)
     printed = adaptive.controller == "printed"
@@ -131,5 +91,4 @@ def new_swarm(solver: PsoTvac, space: Space, rng: np.random.Generator) -> Swarm:
         costs=np.zeros(rows),
         convergence=np.full(CUTS, np.inf),
         usage=np.zeros((CUTS, operators), np.int64),
-        T=TUNE,
     )
