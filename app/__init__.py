@@ -23,16 +23,21 @@ if TYPE_CHECKING:
     from steelyard.engine.problem import Problem
     from steelyard.engine.view import MarketView
     from steelyard.errors import ConfigError, ConflictError, DataError, PluginError, SteelyardError
+    from steelyard.explain.explanation import Explanation
+    from steelyard.paper import Account
     from steelyard.result import Result, open_run
     from steelyard.store import Store
+    from steelyard.study import StudyResult, run_study
 
 __version__ = "0.1.0"
 __all__ = [
+    "Account",
     "Classification",
     "ConfigError",
     "ConflictError",
     "DataError",
     "DecisionMatrix",
+    "Explanation",
     "Holdings",
     "MarketView",
     "PluginError",
@@ -43,11 +48,13 @@ __all__ = [
     "Solution",
     "SteelyardError",
     "Store",
+    "StudyResult",
     "Trades",
     "backtest",
     "events",
     "hookimpl",
     "open_run",
+    "run_study",
     "simulate",
 ]
 _HOMES = {
@@ -57,8 +64,11 @@ _HOMES = {
     "engine.problem": "Problem",
     "engine.view": "MarketView",
     "errors": "ConfigError ConflictError DataError PluginError SteelyardError",
+    "explain.explanation": "Explanation",
+    "paper": "Account",
     "result": "Result open_run",
     "store": "Store",
+    "study": "StudyResult run_study",
 }
 
 

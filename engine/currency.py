@@ -38,6 +38,14 @@ class Rates:
         rate = self._per_base(target, days) / self._per_base(source, days)
         return rate * (source_unit / target_unit)
 
+    def last_day(self, currency: str) -> np.datetime64 | None:
+        """The last date with every rate that a currency needs: None for none, NaT if absent."""
+        source, target = _major(currency or self.target)[0], _major(self.target)[0]
+        needed = {source, target} - {self._base} if source != target else set()
+        if not needed <= self._quotes.keys():
+            return np.datetime64("NaT", "D")
+        return min((self._quotes[name][0][-1] for name in needed), default=None)
+
     def missing(self, currency: str, day: np.datetime64, needed_by: str) -> DataError:
         """The error for a rate that `on` lacks."""
         source, target = _major(currency)[0], _major(self.target)[0]

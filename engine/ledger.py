@@ -38,7 +38,7 @@ class Ledger:
         self.shares, self.quotes, self.rates = np.zeros((3, len(self.market.names)))
         self.held = np.flatnonzero(self.shares)
         self.date: pd.Timestamp = self.market.dates[self.day]
-        self._told: dict[Note, tuple[int, int]] = {}
+        self.told: dict[Note, tuple[int, int]] = {}
 
     def prices(self, stocks: np.ndarray) -> np.ndarray:
         return self.quotes[stocks] * self.rates[stocks]
@@ -166,8 +166,8 @@ class Ledger:
     def _tell(self, view: MarketView) -> None:
         """Pass on what the costs noted. A standing condition is told once a month."""
         for note in notes_of(view, "cost"):
-            if self._told.get(note) != (month := (self.date.year, self.date.month)):
-                self._told[note] = month
+            if self.told.get(note) != (month := (self.date.year, self.date.month)):
+                self.told[note] = month
                 self.emit(Noted(self.date, *note))
 
     def _close_out(self, stocks: np.ndarray, reason: str, message: str) -> None:

@@ -51,6 +51,8 @@ def explain(error: ValidationError, model: Any = None, key: str = "") -> str:
     key = key or ".".join(path)
     if first["type"] == "missing" and model is not None:
         return f"{key} is missing. Add it."
+    if first["type"] == "missing" and isinstance(first["input"], list):
+        return f"{key} is {json.dumps(first['input'])}. The list needs more values."
     if first["type"].startswith("date"):
         return f"{key} is {first['input']!r}. Write a date, as in 2021-01-29."
     if first["type"] == "string_pattern_mismatch" and key == "currency":

@@ -79,10 +79,20 @@ def fingerprint(snapshot: Snapshot) -> str:
 def assemble(
     recorder: Recorder, info: dict[str, Any], market: Market, capital: float
 ) -> dict[str, Any]:
+    month_ends = market.dates[market.schedule("monthly")]
+    return tabulate(recorder, info, month_ends, assets_of(market), capital)
+
+
+def tabulate(
+    recorder: Recorder,
+    info: dict[str, Any],
+    month_ends: pd.DatetimeIndex,
+    assets: pd.DataFrame,
+    capital: float,
+) -> dict[str, Any]:
     """The fields of a RunRecord."""
     tables = recorder.tables(capital)
     nav = tables["nav"].set_index("date")
-    month_ends = market.dates[market.schedule("monthly")]
     series = {"strategy": nav["nav"], "gross": nav["gross"], "benchmark": nav["benchmark"]}
     monthly = pd.DataFrame(
         {name: monthly_returns(levels, month_ends, capital) for name, levels in series.items()}
@@ -98,12 +108,12 @@ def assemble(
         "info": info,
         "metrics": metrics,
         "monthly": monthly,
-        "assets": _assets(market),
+        "assets": assets,
         **tables,
     }
 
 
-def _assets(market: Market) -> pd.DataFrame:
+def assets_of(market: Market) -> pd.DataFrame:
     """Every stock with prices in the store, so that one left out can be explained."""
     snapshot = market.snapshot
     assert snapshot.prices is not None
