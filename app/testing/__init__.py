@@ -1,0 +1,32 @@
+"""For plugin authors: a small synthetic market, and a check of each hook's contract.
+
+Each `check_*` takes a component, such as `MyCriterion(days=60)`, and raises an AssertionError that
+says what it got wrong.
+"""
+
+from steelyard.testing.contracts import (
+    check_classifier,
+    check_cost,
+    check_criterion,
+    check_objective,
+    check_regime,
+    check_rule,
+    check_solver,
+    check_weighting,
+)
+from steelyard.testing.samples import sample_matrix, sample_problem, sample_store, sample_view
+
+__all__ = [
+    "check_classifier",
+    "check_cost",
+    "check_criterion",
+    "check_objective",
+    "check_regime",
+    "check_rule",
+    "check_solver",
+    "check_weighting",
+    "sample_matrix",
+    "sample_problem",
+    "sample_store",
+    "sample_view",
+]

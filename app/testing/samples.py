@@ -1,0 +1,78 @@
+"""Forty synthetic stocks, SYN001 to SYN040, from 2016 to mid-2020."""
+
+import os
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.answers import frozen
+from steelyard.engine.components import DecisionMatrix, Regime
+from steelyard.engine.market import Market
+from steelyard.engine.problem import Book, Problem
+from steelyard.engine.settings import Settings
+from steelyard.engine.view import MarketView
+from steelyard.store import Store
+from steelyard.synthetic import synthetic_store
+
+DATE = "2019-12-31"
+
+
+def sample_store(path: str | os.PathLike[str]) -> Store:
+    """Write the sample market to a store, for a whole backtest. It has the attribute `carbon`."""
+    return synthetic_store(path, 40, "2016-01-04", "2020-06-30")
+
+
+@cache
+def _market() -> Market:
+    with tempfile.TemporaryDirectory() as folder:
+        return Market(sample_store(Path(folder, "sample.duckdb")).snapshot(), Settings())
+
+
+def sample_view(
+    date: str = DATE, phase: str = "sideways", volatility: str = "normal"
+) -> MarketView:
+    """What a criterion or a rule is given. Dates from 2019 on have a whole window."""
+    market = _market()
+    day = market.day_of(date)
+    if day < 0:
+        raise ValueError(f"the sample market begins on {market.days[0]}, after {date}")
+    return MarketView(market, day, np.arange(len(market.tickers)), Regime(phase, volatility))
+
+
+def sample_matrix(date: str = DATE) -> DecisionMatrix:
+    """What a weighting or a classifier is given: `growth`, `risk` (a cost) and `esg`."""
+    view = sample_view(date)
+    returns = view.returns(252)
+    columns = [(1 + returns).prod(), returns.std() * np.sqrt(252), view.esg(1).iloc[0]]
+    values, cost = frozen(np.column_stack(columns)), frozen(np.array([False, True, False]))
+    return DecisionMatrix(
+        view.date, view.regime, view.tickers, ("growth", "risk", "esg"), values, cost
+    )
+
+
+def sample_problem(date: str = DATE, short: float = 0.3) -> Problem:
+    """What a rule, an objective or a solver is given: the best 28 stocks long, the rest short.
+
+    The book holds them at equal weights.
+    """
+    view = sample_view(date)
+    returns = view.returns(view.window).to_numpy()
+    scores = pd.Series(returns.mean(axis=0)).rank(pct=True).to_numpy()
+    side = np.where((scores > 0.3) | (short == 0), 1, -1).astype(np.int8)
+    held = np.where(side > 0, (1 + short) / (side > 0).sum(), -short / max((side < 0).sum(), 1))
+    return Problem(
+        date=view.date,
+        tickers=view.tickers,
+        returns=frozen(returns),
+        benchmark_returns=frozen(view.benchmark_returns(view.window).to_numpy()),
+        scores=frozen(scores),
+        side=frozen(side),
+        short_budget=short,
+        long_cap=frozen(np.full(len(side), 1 + short)),
+        short_cap=frozen(np.full(len(side), short)),
+        long_only=short == 0,
+        _book=Book(pd.Series(held, view.tickers), 1_000_000.0, short),
+    )
