@@ -37,6 +37,10 @@ class Polytope:
         budgets = np.where(long, problem.long_budget, problem.short_budget)
         caps = np.minimum(problem.upper - problem.lower, budgets)
         self.caps = np.where(caps < np.maximum(self.smallest - ROUNDING, ZERO), 0.0, caps)
+        for leg in self.legs:
+            # A stock is no use if the leg's budget is out of reach whenever it takes up a name.
+            others = np.sort(self.caps[leg.stocks])[::-1][: max(leg.most - 1, 0)].sum()
+            self.caps[leg.stocks & (self.caps + others < leg.budget - ZERO)] = 0.0
         self.smallest = np.minimum(self.smallest, self.caps)
         self._cut_into_pieces()
         self.rows, self.lower, self.upper = _scaled(*map(np.array, zip(*self._rows(), strict=True)))

@@ -9,8 +9,8 @@ from steelyard.engine.polytope import Polytope
 from steelyard.engine.problem import ZERO
 from steelyard.plugins.solvers.exact.programme import Point, Programme
 
-ENTRANTS = 12  # the stocks of best price that a round of swaps tries to bring in
-LEAVERS = 4  # for each of them, the positions that it tries to take out
+ENTRANTS = 10  # the stocks of each leg that a round of swaps tries to bring in
+LEAVERS = 8  # for each of them, the positions that it tries to take out
 
 
 def offenders(polytope: Polytope, sizes: np.ndarray) -> np.ndarray:
@@ -82,41 +82,51 @@ def _feasible_start(programme: Programme, relaxed: Point) -> Point | None:
 
 
 def _swap(programme: Programme, point: Point) -> Point:
-    """Take the first neighbour that is better, until none is or the allowance of solves is used."""
-    left = programme.swaps
-    while left > 0:
-        for neighbour in _neighbours(programme, point):
-            left -= 1
-            if neighbour and better(neighbour, point):
-                point = neighbour
-                break
+    """Move one name at a time, in rounds, until a round gains nothing or the solves run out."""
+    left, gained = programme.swaps, True
+    while gained:
+        gained = False
+        # With every other stock closed, their prices can be compared.
+        point = with_names(programme, point.sizes >= ZERO, point) or point
+        for stock in _movers(programme.polytope, point):
+            for neighbour in _neighbours(programme, point, stock):
+                left -= 1
+                if neighbour and better(neighbour, point):
+                    point, gained = neighbour, True
+                    break
             if left <= 0:
-                break
-        else:
-            break
+                return point
     return point
 
 
-def _neighbours(programme: Programme, point: Point) -> Iterator[Point | None]:
-    """Portfolios that differ by a name brought in, taken out or both. One is yielded a solve."""
+def _movers(polytope: Polytope, point: Point) -> np.ndarray:
+    """Each leg's outsiders of best price, in turns, and then the positions of minimum size."""
+    names, ranks = point.sizes >= ZERO, np.full(len(point.sizes), np.inf)
+    for leg in polytope.legs:
+        outside = np.flatnonzero(leg.stocks & ~names & (polytope.caps > 0))
+        best = outside[np.argsort(point.prices[outside], kind="stable")][:ENTRANTS]
+        ranks[best] = np.arange(len(best))
+    ranks[names & (point.sizes < polytope.smallest + ZERO)] = ENTRANTS
+    return np.argsort(ranks, kind="stable")[: np.isfinite(ranks).sum()]
+
+
+def _neighbours(programme: Programme, point: Point, stock: int) -> Iterator[Point | None]:
+    """Portfolios with a stock taken out, or brought in. Each solve yields once, to be counted."""
     polytope, names = programme.polytope, point.sizes >= ZERO
     stocks = np.arange(len(names))
-    # Prices are only comparable once the closed stocks are all closed for the same reason.
-    point = with_names(programme, names, point) or point
-    outside = np.flatnonzero(~names & (polytope.caps > 0))
-    for entrant in outside[np.argsort(point.prices[outside], kind="stable")][:ENTRANTS]:
-        leg = next(leg for leg in polytope.legs if leg.stocks[entrant])
-        wider = names | (stocks == entrant)
-        opened = programme.solve(np.zeros(len(names)), wider * polytope.caps, point)
-        yield None
-        if opened is None or not better(opened, point):  # it bounds every swap for this entrant
-            continue
-        if (wider & leg.stocks).sum() <= leg.most:
-            yield with_names(programme, wider, opened)
-        for leaver in _smallest_first(opened, names & leg.stocks)[:LEAVERS]:
-            yield with_names(programme, wider & (stocks != leaver), opened)
-    for leaver in np.flatnonzero(names & (point.sizes < polytope.smallest + ZERO)):
-        yield with_names(programme, names & (stocks != leaver), point)
+    if names[stock]:
+        yield with_names(programme, names & (stocks != stock), point)
+        return
+    wider = names | (stocks == stock)
+    opened = programme.solve(np.zeros(len(names)), wider * polytope.caps, point)
+    yield None
+    if opened is None or not better(opened, point):  # it bounds every swap for this stock
+        return
+    leg = next(leg for leg in polytope.legs if leg.stocks[stock])
+    if (wider & leg.stocks).sum() <= leg.most:
+        yield with_names(programme, wider, opened)
+    for leaver in _smallest_first(opened, names & leg.stocks)[:LEAVERS]:
+        yield with_names(programme, wider & (stocks != leaver), opened)
 
 
 def _smallest_first(point: Point, among: np.ndarray) -> np.ndarray:

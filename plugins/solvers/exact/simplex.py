@@ -116,13 +116,15 @@ def _steepest(
     hinges: Hinges, ends: np.ndarray, tight: np.ndarray, inverse: Inverse, rates: np.ndarray
 ) -> tuple[int, int, float]:
     """The edge that falls fastest for its length: its slot (or -1), direction and slope."""
-    best, found = 0.0, (-1, 0, 0.0)
+    best, found, noise = 0.0, (-1, 0, 0.0), 1e-9
+    for rate in rates:  # at a degenerate vertex some are near HARD, and all carry their rounding
+        noise = max(noise, 1e-12 * abs(rate))
     for slot, row in enumerate(inverse.rows):
         way = 1 if rates[slot] < 0 else -1
         slope = way * rates[slot]
         if _leaves(ends, tight, row, way):
             slope += hinges.weight[row]
-        if slope < -1e-9 and slope * slope > best * inverse.lengths[slot]:
+        if slope < -noise and slope * slope > best * inverse.lengths[slot]:
             best, found = slope * slope / inverse.lengths[slot], (slot, way, slope)
     return found
 
