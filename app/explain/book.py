@@ -8,8 +8,6 @@ import pandas as pd
 from steelyard.explain.words import Words, fixed, percent, text
 from steelyard.runs.record import RunRecord
 
-TARGET = "Target weight"
-
 
 class Keys:
     """Rebalances and stocks as numbers: their rows in `rebalances` and in `assets`."""
@@ -55,7 +53,7 @@ class Book:
     def words(self, days: np.ndarray, stocks: np.ndarray, finer: int = 0) -> dict[str, Words]:
         columns = {
             "Weight before": percent(self.before[days, stocks], 2 + finer),
-            TARGET: percent(self.target[days, stocks], 2 + finer),
+            "Target weight": percent(self.target[days, stocks], 2 + finer),
             f"Traded, {self.currency}": text(
                 np.rint(self.traded[days, stocks]), lambda value: f"{value:+,.0f}" if value else "0"
             ),

@@ -125,7 +125,7 @@ def _blocks(screen: Screen, book: Book, day: int, stock: int, rows: np.ndarray) 
         figures(sheet.standing),
         table[table["Value"] != ""] if "Value" in table else "",
         read(sheet.why_weight),
-        figures(sheet.position) | (held if book.involved[day, stock] else {}),
+        held | figures(sheet.position),
         binding_limits(screen)[day],
         run.rebalances["note"].iloc[day],
     ]

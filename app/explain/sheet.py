@@ -7,7 +7,7 @@ import numpy as np
 
 from steelyard.engine.problem import SLACK
 from steelyard.explain import reasons
-from steelyard.explain.book import TARGET, Book
+from steelyard.explain.book import Book
 from steelyard.explain.screen import Screen
 from steelyard.explain.words import Words, by_case, fixed, percent, significant, text
 from steelyard.runs.record import RunRecord
@@ -30,9 +30,8 @@ def sheet_of(screen: Screen, book: Book, rows: np.ndarray, finer: int = 0) -> Sh
     """`finer` adds digits to those that the report has room for."""
     days, scores, details = screen.days[rows], screen.scores[rows], screen.run.details
     decimals = _decimals(screen.contributions) + finer
-    weights = book.target[days, screen.stocks[rows]]
     ranks = np.floor(screen.ranked(-screen.scores[None])[0, rows])
-    offered = (details["leg"] != "").to_numpy(bool)[rows]
+    capped = ((details["leg"] != "") & (details["cap_rule"] != "")).to_numpy(bool)[rows]
     return Sheet(
         why_class=_why_class(screen, rows),
         standing={
@@ -48,8 +47,7 @@ def sheet_of(screen: Screen, book: Book, rows: np.ndarray, finer: int = 0) -> Sh
         criteria=_criteria(screen, rows, decimals, finer),
         why_weight=_why_weight(screen, book, rows),
         position={
-            TARGET: percent(weights, 2 + finer),
-            "Cap": percent(np.where(offered, details["cap"].to_numpy(float)[rows], np.nan), 2),
+            "Cap": percent(np.where(capped, details["cap"].to_numpy(float)[rows], np.nan), 2)
         },
     )
 
@@ -91,16 +89,17 @@ def _criteria(
     screen: Screen, rows: np.ndarray, decimals: int, finer: int
 ) -> dict[str, list[Words]]:
     digits, values, scored = 3 + finer, screen.values[:, rows], screen.scored[:, rows]
-    treated = np.where(scored == values, np.nan, scored)
+    treated = np.where(scored == values, np.nan, scored)  # winsorised or ranked
+    any_treated = not np.isnan(treated).all()
     return {
-        "Better": [
-            text(row, lambda cost: "lower" if cost else "higher").dated() for row in screen.cost
-        ],
         "Value": [significant(row, digits) for row in values],
-        "As scored": [significant(row, digits) for row in treated],
+        **({"As scored": [significant(row, digits) for row in treated]} if any_treated else {}),
         "Percentile": [fixed(row, 0) for row in screen.percentiles(rows)],
         "Weight": [percent(row, 1 + finer).dated() for row in screen.weights],
         "Contribution": [fixed(row, decimals, "+") for row in screen.contributions[:, rows]],
+        "Better": [
+            text(row, lambda cost: "lower" if cost else "higher").dated() for row in screen.cost
+        ],
         **{
             f"{name.capitalize()} profile": [significant(row, digits).dated() for row in profile]
             for name, profile in screen.profiles.items()

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_MOST_DECIMALS = 308
+_POWERS_OF_TEN = 10.0 ** np.arange(-_MOST_DECIMALS, _MOST_DECIMALS + 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Words:
@@ -38,12 +41,16 @@ def percent(values: np.ndarray, decimals: int, sign: str = "") -> Words:
 
 def significant(values: np.ndarray, digits: int) -> Words:
     """For numbers in any unit. Below a million, no digit before the point is dropped."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        size = np.nan_to_num(np.floor(np.log10(np.abs(values))), posinf=0, neginf=0)
-        decimals = np.where(size < 6, np.clip(digits - 1 - size, 0, 300), digits - 1 - size)
+    sizes = np.abs(values)
+    powers = np.floor(
+        np.log10(sizes, out=np.zeros_like(sizes), where=(sizes > 0) & (sizes < np.inf))
+    )
+    whole = (powers >= digits - 1) & (powers < 6)
+    decimals = np.where(whole, 0, np.minimum(digits - 1 - powers, _MOST_DECIMALS))
+    form, large = f"%.{digits}g", 10.0**digits
     return text(
-        _rounded(values, decimals),
-        lambda value: f"{value:,.0f}" if 10**digits <= abs(value) < 1e6 else f"{value:.{digits}g}",
+        _rounded(values, decimals.astype(int)),
+        lambda value: f"{value:,.0f}" if large <= abs(value) < 1e6 else form % value,
     )
 
 
@@ -61,5 +68,5 @@ def by_case(say: Callable[..., str], *facts: Any) -> Words:
 
 
 def _rounded(values: np.ndarray, decimals: Any) -> np.ndarray:
-    scale = 10.0**decimals
+    scale = _POWERS_OF_TEN[decimals + _MOST_DECIMALS]
     return np.rint(values * scale) / scale + 0.0  # adding zero removes the sign of -0.0

@@ -21,7 +21,8 @@ BLUE, ORANGE, GREEN, PINK, SKY, AMBER = (
     "#e69f00",
 )
 INK, GREY = "#1c2530", "#6f7a86"
-_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, AMBER, INK)
+LEGS = {"long": (BLUE, "solid"), "short": (ORANGE, "dash"), "cash": (GREY, "dot")}
+_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, AMBER)
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _RULE = "#e6e9ed"
 _FONT = "system-ui, -apple-system, 'Segoe UI', Helvetica, Arial, sans-serif"
@@ -64,14 +65,14 @@ class Chart:
         return panel(
             self.title,
             self.note,
-            tag("p.legend", *keys) if len(keys) > 1 or not self.wide else "",
+            tag("p.legend", *keys) if keys or not self.wide else "",
             tag(
                 "div.plot",
                 style=f"height:{self.height}px",
                 role="img",
                 **{"aria-label": self.title},
             ),
-            json_block(self.figure()),
+            json_block(_compact(self.figure())),
             wide=self.wide,
         )
 
@@ -98,7 +99,7 @@ def numbers(values: Any, decimals: int = 4) -> list[Any]:
 def style(index: int) -> tuple[str, str]:
     """A colour and a dash, for each of many lines."""
     turn, place = divmod(index, len(_COLOURS))
-    return _COLOURS[place], _DASHES[turn % len(_DASHES)]
+    return _COLOURS[place], _DASHES[(place + turn) % len(_DASHES)]
 
 
 def line(
@@ -127,6 +128,7 @@ def heatmap(x: list[Any], y: list[str], shares: np.ndarray) -> Json:
         "y": y,
         "z": numbers(shares),
         "zmin": 0,
+        "zmax": float(np.nanmax(shares)),
         "colorscale": [[0, "#f4f8fb"], [0.5, "#4f9fd0"], [1, "#08365c"]],
         "colorbar": {"thickness": 8, "tickformat": ".0%", "outlinewidth": 0, "xpad": 4},
         "ygap": 1,
@@ -142,6 +144,16 @@ def categories() -> Json:
 
 def dates_axis() -> Json:
     return {"type": "date", "hoverformat": "%Y-%m-%d"}
+
+
+def _compact(figure: Json) -> Json:
+    """Lines that share their dates have them written once."""
+    traces = figure["data"]
+    dates = traces[0].get("x")
+    if dates is None or any(trace.get("x") is not dates for trace in traces):
+        return figure
+    bare = [{key: value for key, value in trace.items() if key != "x"} for trace in traces]
+    return {**figure, "data": bare, "dates": dates}
 
 
 def _key(item: Json) -> Html:

@@ -1,5 +1,6 @@
 """The rebalance explorer's data. The browser only looks words up: see static/explorer.js."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
@@ -7,17 +8,22 @@ from typing import Any
 import numpy as np
 
 from steelyard.explain import reasons
-from steelyard.explain.book import TARGET, Book
+from steelyard.explain.book import Book
 from steelyard.explain.screen import Screen
 from steelyard.explain.sheet import binding_limits, date_facts, sheet_of
 from steelyard.explain.words import Words
 from steelyard.report.charts import Json, days
 from steelyard.report.markup import Html, json_block, tag
 
-# Codes are written in these digits, which need no escape in JSON or HTML. There are 102, so that
-# a percentile or a blank takes one.
+# Codes are written in these digits, which need no escape in JSON or HTML. The last ten take two
+# bytes each, and are there so that a percentile or a blank takes one digit.
 _DIGITS = bytes(code for code in (*range(32, 127), *range(192, 202)) if chr(code) not in '"\\<')
 _BOOK_SHARE = 0.4  # of the room, at most
+_TERMS = (
+    "A percentile is among the date's eligible stocks, with 100 for the highest value. The "
+    "contributions add up to the dominance, and the score is the dominance on the classifier's "
+    "scale. A profile is an imaginary stock on the border between two classes."
+)
 _CUT = (
     "To keep this file small, it leaves out {what} before {date}. `steelyard explain` has them all."
 )
@@ -35,7 +41,6 @@ def explorer(screen: Screen, book: Book, room: int) -> list[Html]:
         "facts": _packed(date_facts(run, screen)),
         "limits": binding_limits(screen),
         "notes": run.rebalances["note"].tolist(),
-        "target": TARGET,
         "assets": assets,
         "outside": np.flatnonzero(~run.assets["in_universe"].to_numpy(bool)).tolist(),
         "unscreened": [reasons.unscreened(run, inside) for inside in (False, True)],
@@ -44,13 +49,16 @@ def explorer(screen: Screen, book: Book, room: int) -> list[Html]:
     room -= _size(blocks[0])
     held, held_cut = _holdings(book, int(room * _BOOK_SHARE) if screen.criteria else room)
     screened, screened_cut = _screened(screen, book, room - _size(held))
-    notes = [tag("p.note", cut) for cut in (held_cut, screened_cut) if cut]
+    remarks = (_TERMS * bool(screen.criteria), held_cut, screened_cut)
+    notes = [tag("p.note", remark) for remark in remarks if remark]
     return [tag("div.wide", tag("div", id="explorer-app"), *notes, *blocks, held, screened)]
 
 
 def _holdings(book: Book, room: int) -> tuple[Html, str]:
     dates, stocks = np.nonzero(book.involved)
-    order = np.lexsort((-book.before[dates, stocks], -book.target[dates, stocks], dates))
+    target, before = book.target[dates, stocks], book.before[dates, stocks]
+    # Longs, shorts and then what was closed, each from the largest down.
+    order = np.lexsort((-np.abs(before), -np.abs(target), target < 0, target == 0, dates))
     dates, stocks = dates[order], stocks[order]
 
     def first_whole_day(count: int) -> int:
@@ -121,12 +129,13 @@ def _packed(content: Any) -> Any:
 
 
 def _digits(codes: np.ndarray) -> Json:
-    """Each code in the same number of digits, the highest first. All zeros take none."""
-    alphabet, width = np.frombuffer(_DIGITS, np.uint8), 0
-    while len(alphabet) ** width <= codes.max(initial=0):
-        width += 1
+    """Each code in the same few digits, the highest first, in the smallest base that allows."""
+    largest = int(codes.max(initial=0))
+    width = next(width for width in itertools.count() if len(_DIGITS) ** width > largest)
+    base = next(base for base in itertools.count(1) if base**width > largest)
     written, rest = np.empty((len(codes), width), np.uint8), codes.astype(np.int32)
     for place in reversed(range(width)):
-        higher = rest // len(alphabet)
-        written[:, place], rest = alphabet[rest - higher * len(alphabet)], higher
-    return {"width": width, "codes": written.tobytes().decode("latin-1")}
+        higher = rest // base
+        written[:, place], rest = rest - higher * base, higher
+    text = written.tobytes().translate(_DIGITS.ljust(256)).decode("latin-1")
+    return {"base": base, "width": width, "codes": text}

@@ -66,6 +66,8 @@ def fixed_size() -> int:
 
 
 def caveat_box(caveats: Sequence[str], wide: bool = False) -> Html:
+    if not caveats:
+        return Html()
     return tag("aside" + ".wide" * wide, tag("h3", "Before you rely on this"), bullets(caveats))
 
 

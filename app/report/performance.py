@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from steelyard.report import charts
-from steelyard.report.charts import BLUE, GREY, INK, ORANGE, SKY, Chart, Json, days, line, numbers
+from steelyard.report.charts import BLUE, GREY, INK, SKY, Chart, Json, days, line, numbers
 from steelyard.report.markup import Html, panel, table, tinted
 from steelyard.runs import wording
 from steelyard.runs.record import RunRecord
@@ -21,7 +21,6 @@ _SERIES = {
 }
 _PHASE_TINTS = {"bull": "#dfeef8", "bear": "#fadfc8", "sideways": "#f6f7f8"}
 _OTHER_TINTS = ("#dcf1e9", "#f5e3ed", "#fbf3c9", "#e4e4f3")
-_LEG_COLOURS = {"long": BLUE, "short": ORANGE, "cash": GREY}
 _LARGE_MONTH = 0.1  # a return of this size has the deepest tint
 
 
@@ -91,13 +90,18 @@ def _bans(run: RunRecord, first: str, last: str) -> Iterator[Json]:
             named.add(name)
 
 
+def drawdown(run: RunRecord, column: str) -> np.ndarray:
+    """Day by day, below zero. The starting capital is the first peak."""
+    level = run.nav[column].to_numpy(float) / run.info["strategy"]["capital"]
+    return level / np.fmax.accumulate(np.fmax(level, 1)) - 1
+
+
 def _drawdowns(run: RunRecord) -> Chart:
     dates, traces = days(run.nav["date"]), []
     for key in wording.measure_columns(run):
         column, name, colour, dash = _SERIES[key]
         if key != "gross":
-            level = run.nav[column].to_numpy(float) / run.info["strategy"]["capital"]
-            fall = numbers(level / np.fmax.accumulate(np.fmax(level, 1)) - 1)
+            fall = numbers(drawdown(run, column))
             fill = {} if key == "benchmark" else {"fill": "tozeroy", "fillcolor": f"{BLUE}1f"}
             traces.append(line(name, dates, fall, colour, dash, **fill))
     note = "The fall from the last peak, daily, so it can be deeper than the monthly measure."
@@ -107,12 +111,12 @@ def _drawdowns(run: RunRecord) -> Chart:
 def _legs(run: RunRecord) -> Chart:
     pnl, settings, dates = run.pnl_by_leg, run.info["strategy"], run.nav["date"].to_numpy()
     day = np.searchsorted(dates, pnl["date"].to_numpy(dates.dtype))
-    traces = []
-    for leg, colour in _LEG_COLOURS.items():
+    x, traces = days(dates), []
+    for leg, style in charts.LEGS.items():
         totals = np.where(pnl["leg"] == leg, pnl["total"].to_numpy(float), 0.0)
         if totals.any():
             earned = np.bincount(day, totals, len(dates)).cumsum() / settings["capital"]
-            traces.append(line(leg.capitalize(), days(dates), numbers(earned), colour))
+            traces.append(line(leg.capitalize(), x, numbers(earned), *style))
     note = "Cumulative and after any costs, as a share of the starting capital."
     return Chart("Profit by leg", note, traces, charts.dates_axis(), charts.PERCENT)
 
@@ -137,4 +141,4 @@ def _months(run: RunRecord) -> Html:
 
 
 def _percent(value: float) -> str:
-    return "" if math.isnan(value) else f"{100 * value:+.1f}"
+    return "" if math.isnan(value) else f"{100 * value:+z.1f}"

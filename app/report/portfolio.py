@@ -1,5 +1,7 @@
 """What the run held, and what trading it cost."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -23,6 +25,9 @@ def portfolio(run: RunRecord, book: Book) -> list[Html]:
         _turnover(run),
         _costs(run),
     ]
+    drawn = [chart for chart in drawn if chart.traces]
+    if len(drawn) % 2:  # the charts stand in pairs
+        drawn[-1] = replace(drawn[-1], wide=True)
     return [chart.html() for chart in drawn]
 
 
@@ -34,12 +39,18 @@ def positions(run: RunRecord) -> list[Html]:
     )
     names = dict(zip(run.assets["ticker"], run.assets["name"], strict=True))
     rows = [
-        [ticker, names.get(ticker, ""), f"{shares:,.2f}", f"{price:,.2f}", f"{value:,.0f}"]
-        + [f"{value / last['nav']:.2%}" if last["nav"] > 0 else ""]
+        [
+            ticker,
+            names.get(ticker, ""),
+            f"{shares:,.2f}",
+            f"{price:,.2f}",
+            f"{value:,.0f}",
+            f"{value / last['nav']:.2%}" if last["nav"] > 0 else "",
+        ]
         for ticker, shares, price, value in held[["ticker", "shares", "price", "value"]].to_numpy()
     ]
     header = ["Ticker", "Name", "Shares", f"Price, {currency}", f"Value, {currency}", "Weight"]
-    note = f"NAV is {last['nav']:,.2f} {currency}, of which {round(last['cash'], 2) + 0.0:,.2f} is cash."
+    note = f"NAV is {last['nav']:,.2f} {currency}, of which {last['cash']:z,.2f} is cash."
     listing = table(header, rows, left=2) if rows else ""
     return [panel(f"At the close of {last['date']:%Y-%m-%d}", note, listing, wide=True)]
 
@@ -101,23 +112,25 @@ def _esg(run: RunRecord, book: Book, benchmark: np.ndarray) -> Chart:
     # An imported index does not say what it holds.
     reference = ("Benchmark", benchmark) if benchmark.any() else ("Average stock", scored)
     series = [
-        ("Long", np.maximum(book.target, 0), BLUE, "solid"),
-        ("Short", np.maximum(-book.target, 0), ORANGE, "solid"),
+        ("Long", np.maximum(book.target, 0), *charts.LEGS["long"]),
+        ("Short", np.maximum(-book.target, 0), *charts.LEGS["short"]),
         (*reference, GREY, "dot"),
     ]
-    traces = []
+    x, traces = days(book.keys.dates), []
     for name, weights, colour, dash in series:
         covered = (weights * scored).sum(axis=1)
         if covered.any():
             mean = np.nansum(weights * scores, axis=1) / np.where(covered > 0, covered, np.nan)
-            traces.append(line(name, days(book.keys.dates), numbers(mean, 1), colour, dash))
+            traces.append(line(name, x, numbers(mean, 1), colour, dash))
     note = "The weighted mean, from 0 to 100, of the stocks that have a score."
     return Chart("ESG score of each leg", note, traces, charts.dates_axis())
 
 
 def _turnover(run: RunRecord) -> Chart:
     turnover = run.rebalances["turnover"].to_numpy(float)
-    traces = [bars("Turnover", days(run.rebalances["date"]), numbers(turnover), BLUE)]
+    traces = [
+        bars("Turnover", days(run.rebalances["date"]), numbers(turnover), BLUE, showlegend=False)
+    ]
     note = "One-way, at each rebalance after the first, as a share of NAV."
     drawn = [] if np.isnan(turnover).all() else traces
     return Chart("Turnover", note, drawn, charts.dates_axis(), charts.PERCENT)
@@ -130,11 +143,12 @@ def _costs(run: RunRecord) -> Chart:
     paid = -ledger["amount"].to_numpy(float) / run.info["strategy"]["capital"]
     # Every week is enough for a total that only creeps.
     shown = np.unique(np.r_[0 : len(dates) : 5, len(dates) - 1])
+    x = days(dates[shown])
     traces: list[charts.Json] = []
     for code, entry in enumerate(entries):
         if entry != "dividend":
             total = np.bincount(day, paid * (codes == code), len(dates)).cumsum()[shown]
             style = charts.style(len(traces))
-            traces.append(line(entry, days(dates[shown]), numbers(total, 6), *style))
+            traces.append(line(entry, x, numbers(total, 6), *style))
     note = "Cumulative, as a share of the starting capital. Income is below zero."
     return Chart("Costs", note, traces, charts.dates_axis(), charts.PERCENT)

@@ -6,7 +6,7 @@ import numpy as np
 
 from steelyard.explain.screen import Screen
 from steelyard.report import charts
-from steelyard.report.charts import BLUE, ORANGE, Chart, bars, days, line, numbers
+from steelyard.report.charts import BLUE, Chart, bars, days, line, numbers
 from steelyard.report.markup import Html, panel, table, tag, tinted
 from steelyard.report.scorecard import scorecard
 from steelyard.runs import wording
@@ -24,7 +24,7 @@ def criteria(screen: Screen) -> list[Html]:
         return []
     card, between = scorecard(screen)
     header = ["Criterion", "Better", "Mean weight", "Coverage", "Rank correlation", "t", "Dates"]
-    formats = (".1%", ".1%", "+.3f", "+.1f", ".0f")
+    formats = (".1%", ".1%", "+z.3f", "+z.1f", ".0f")
     rows = [
         [name, _better(cost), *map(_figure, row, formats)]
         for name, cost, row in zip(screen.criteria, screen.cost, card.to_numpy(), strict=True)
@@ -54,7 +54,7 @@ def _between(names: list[str], matrix: np.ndarray) -> Html:
         [
             f"{i + 1}. {name}",
             *(
-                "" if i == j else tinted(_figure(value, "+.2f"), np.nan_to_num(value))
+                "" if i == j else tinted(_figure(value, "+z.2f"), np.nan_to_num(value))
                 for j, value in enumerate(matrix[i])
             ),
         ]
@@ -87,8 +87,8 @@ def _weights(screen: Screen) -> Chart:
 def _classes(run: RunRecord) -> Chart:
     dates = days(run.rebalances["date"])
     traces = [
-        line(name, dates, run.rebalances[column].tolist(), colour)
-        for name, column, colour in (("Long", "n_long", BLUE), ("Short", "n_short", ORANGE))
+        line(leg.capitalize(), dates, run.rebalances[f"n_{leg}"].tolist(), *charts.LEGS[leg])
+        for leg in ("long", "short")
     ]
     note = "The number of stocks in each class. The solver may hold fewer."
     return Chart("Class sizes", note, traces, charts.dates_axis(), {"rangemode": "tozero"})
@@ -99,7 +99,9 @@ def _gaps(run: RunRecord) -> Html:
     unknown = int(np.isnan(gaps).sum())
     lack = f" There is no proven bound on {unknown} of the {len(gaps)} rebalances." * bool(unknown)
     if (gaps > 0).any():
-        traces = [bars("Gap", days(run.rebalances["date"]), numbers(gaps, 10), BLUE)]
+        traces = [
+            bars("Gap", days(run.rebalances["date"]), numbers(gaps, 10), BLUE, showlegend=False)
+        ]
         y = {"tickformat": ".3~p", "hoverformat": ".3~p"}
         return Chart(title, wording.gap_sentence(run) + lack, traces, charts.dates_axis(), y).html()
     proven = len(gaps) - unknown

@@ -8,35 +8,17 @@ from urllib.parse import quote
 import pandas as pd
 
 from steelyard.errors import DataError
-from steelyard.report.markup import Html, folded, panel, tag
+from steelyard.report.markup import Html, tag
 from steelyard.report.page import caveat_box, page
 from steelyard.report.provenance import settings_and_versions
-from steelyard.report.study_charts import backtest_charts, screening_charts, solver_charts
-from steelyard.report.study_tables import study_table
+from steelyard.report.study_charts import Tables, backtest_charts, screening_charts, solver_charts
+from steelyard.report.study_tables import TableWriter, format_gap
 from steelyard.report.verdict import LEVEL
 from steelyard.runs.folder import FORMAT
 from steelyard.runs.wording import NO_FORECAST
 from steelyard.store.csv_files import read_own_csv
 
-Tables = dict[str, pd.DataFrame]
 _TEXT = "run against group status measure phase criterion solver operator first_date last_date"
-# Where each table goes. The rest are the data of the charts.
-_SECTIONS = {
-    "summary": "Runs",
-    "benchmark": "Runs",
-    "tests": "Tests",
-    "wilcoxon": "Tests",
-    "page": "Tests",
-    "weights_by_phase": "Screening",
-    "class_sizes": "Screening",
-}
-_NOTES = {
-    "deflated_sharpe": "The deflated Sharpe ratio is the probability that the true Sharpe ratio is "
-    "above zero, allowing for the number of runs tried.",
-    "p_holm": "Ledoit and Wolf's two-sided tests on monthly returns. Holm's p allows for the "
-    f"number of comparisons, and is bold below {LEVEL}.",
-    "optimal": "A gap is the objective's relative distance from the exact optimum.",
-}
 
 
 def study_report(folder: Path) -> str:
@@ -46,26 +28,27 @@ def study_report(folder: Path) -> str:
     tables = {stem: table for stem, table in read.items() if len(table)}
     of_solvers = info["experiment"] == "solvers"
     finding, evidence = (_solvers_finding if of_solvers else _backtests_finding)(info, tables)
-    sections: dict[str, list[Html]] = {
+    links = {
+        run["name"]: quote(f"{run['folder']}/report.html") for run in info["runs"] if run["report"]
+    }
+    writer = TableWriter(info["tables"], info["keys"], links)
+
+    def shown(*stems: str) -> list[Html]:
+        return [
+            part for stem in stems if stem in tables for part in writer.panels(stem, tables[stem])
+        ]
+
+    sections = {
         "Verdict": [
             tag("div.wide.finding", tag("p.lead", finding), tag("p", evidence)),
             caveat_box(_caveats(info), wide=True),
         ],
-        "Runs": solver_charts(tables) if of_solvers else backtest_charts(tables),
-        "Tests": [],
-        "Screening": screening_charts(tables),
+        "Runs": [*backtest_charts(tables), *shown("summary", "benchmark")],
+        "Search": solver_charts(tables),
+        "Tests": shown("tests", "wilcoxon", "page"),
+        "Screening": [*screening_charts(tables), *shown("weights_by_phase", "class_sizes")],
         "Record": settings_and_versions(info["settings"], info),
     }
-    links = {
-        run["name"]: quote(f"{run['folder']}/report.html") for run in info["runs"] if run["report"]
-    }
-    for stem, table in tables.items():
-        if stem in _SECTIONS:
-            title, note = info["tables"][stem], " ".join(_NOTES.get(c, "") for c in table).strip()
-            shown = study_table(stem, table, info["keys"], links)
-            is_detail = _SECTIONS[stem] == "Screening" and table["group"].nunique() > 3
-            part = folded(title, shown) if is_detail else panel(title, note, shown, wide=True)
-            sections[_SECTIONS[stem]].append(part)
     about = info["description"] or f"{len(info['runs'])} runs"
     return page("Study", info["name"], about, info["data"]["synthetic"], sections)
 
@@ -78,8 +61,7 @@ def _info(folder: Path) -> dict[str, Any]:
         raise DataError(f"{folder} has no readable study.json. Run the study again.") from None
     if version > FORMAT:
         raise DataError(
-            f"{folder} has format {version}, and this Steelyard reads up to {FORMAT}. "
-            "Upgrade Steelyard."
+            f"{folder} is from a newer Steelyard (format {version}). Upgrade Steelyard."
         )
     if "tables" not in info:
         raise DataError(f"The study in {folder} has not finished. Run it again to resume it.")
@@ -97,7 +79,7 @@ def _caveats(info: dict[str, Any]) -> list[str]:
     for run in info["runs"]:
         if run["status"] == "failed" and not any(run["error"] in caveat for caveat in said):
             said.append(f"The run {run['name']} failed: {run['error']}")
-    return [*said, NO_FORECAST]
+    return said if info["experiment"] == "solvers" else [*said, NO_FORECAST]
 
 
 def _backtests_finding(info: dict[str, Any], tables: Tables) -> tuple[str, str]:
@@ -127,9 +109,10 @@ def _tests_finding(tests: pd.DataFrame | None) -> str:
     found, count = int((tests["p_holm"] < LEVEL).sum()), len(tests)
     if count == 1:
         return f"The difference in Sharpe ratio is {'not ' * (not found)}significant."
+    verb = "are" if found > 1 else "is"
     return (
-        f"{found or 'None'} of the {count} differences in Sharpe ratio {'are' if found > 1 else 'is'}"
-        f" significant at the {LEVEL:.0%} level, allowing for the number of comparisons."
+        f"{found or 'None'} of the {count} differences in Sharpe ratio {verb} significant at the "
+        f"{LEVEL:.0%} level, allowing for the number of comparisons."
     )
 
 
@@ -141,8 +124,8 @@ def _solvers_finding(info: dict[str, Any], tables: Tables) -> tuple[str, str]:
     tied = summary["solver"][summary["mean_gap"] == best["mean_gap"]]
     return (
         f"{' and '.join(tied)} came nearest to the optimum, with a mean gap of "
-        f"{100 * best['mean_gap']:.3g}%.",
+        f"{format_gap(best['mean_gap'])}.",
         f"{best['solver']} reached the optimum in {best['optimal']:.0%} of its {best['solves']:,} "
-        f"solves, and its worst gap was {100 * best['worst_gap']:.3g}%. The tests below say which "
+        f"solves, and its worst gap was {format_gap(best['worst_gap'])}. The tests below say which "
         "differences are significant.",
     )

@@ -11,7 +11,7 @@ from steelyard.report.charts import BLUE, GREY, INK, Chart, Json, days, label, l
 from steelyard.report.markup import Html
 
 Tables = Mapping[str, pd.DataFrame]
-_MOST_COLOURS = 7  # beyond it, lines are told apart by pointing at them
+_MOST_COLOURS = 6  # beyond it, lines are told apart by pointing at them
 _MOST_LINES = 200
 _MOST_PANELS = 4
 _SMALLEST_GAP = 1e-9  # a logarithmic axis has no zero

@@ -1,11 +1,13 @@
 """A study's CSV tables, put in words."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from steelyard.report.markup import Html, table, tag
+from steelyard.report.markup import Html, folded, panel, table, tag
 from steelyard.report.verdict import LEVEL, p_value
 from steelyard.runs.wording import MEASURE_NAMES, format_measure
 
@@ -24,33 +26,88 @@ _FORMATS = {
     **dict.fromkeys(("deflated_sharpe", "optimal"), ".0%"),
     **dict.fromkeys(("value", "against_value", "standard_error", "Z"), ".2f"),
     **dict.fromkeys(("short", "neutral", "long"), ".1f"),
-    "difference": "+.2f",
+    "difference": "+z.2f",
 }
-_MEASURES = {"sharpe": "Sharpe ratio", "log_variance": "log variance"}
+_NOTES = {
+    "deflated_sharpe": "The deflated Sharpe ratio is the probability that the true Sharpe ratio is "
+    "above zero, allowing for the number of runs tried.",
+    "p_holm": "Two-sided, on monthly returns. Holm's p allows for the number of comparisons, and "
+    f"is bold below {LEVEL}.",
+    "optimal": "A gap is the objective's relative distance from the exact optimum.",
+}
+_TESTED = {"sharpe": "Sharpe ratios", "log_variance": "log variances"}
+_LONG_TABLE = 40  # rows, beyond which a table of the screening is folded away
 
 
-def study_table(
-    stem: str, frame: pd.DataFrame, keys: Sequence[str], links: Mapping[str, str]
-) -> Html:
-    """`links` has the address of each run's own report."""
-    if stem == "weights_by_phase":
-        frame = _phases_across(frame)
-    elif stem == "summary" and "run" in frame:
-        # A run's name already spells out its keys, and a column that never varies says little.
-        alike = [
-            name
-            for name in ("status", "first_date", "last_date", "rebalances")
-            if frame[name].nunique(dropna=False) == 1
+@dataclass(frozen=True)
+class TableWriter:
+    titles: Mapping[str, str]  # by the file's stem
+    keys: Sequence[str]  # that the study varies
+    links: Mapping[str, str]  # to the runs' own reports
+
+    def panels(self, stem: str, frame: pd.DataFrame) -> list[Html]:
+        title = self.titles[stem]
+        if stem == "summary" and "run" in frame:
+            return self._runs(title, frame)
+        if stem == "tests":
+            first = ["run", "against", "difference", "p_holm", "value", "against_value"]
+            columns = [*first, *frame.columns.difference([*first, "measure"])]
+            return [
+                self._panel(f"{title}: {_TESTED[str(measure)]}", own[columns])
+                for measure, own in frame.groupby("measure", sort=False)
+            ]
+        if stem == "weights_by_phase":
+            frame = _phases_across(frame)
+        if "phase" in frame or "criterion" in frame:
+            shown = self._table(frame, left=2)
+            long = len(frame) > _LONG_TABLE
+            return [folded(title, shown) if long else panel(title, "", shown, wide=True)]
+        return [self._panel(title, frame)]
+
+    def _runs(self, title: str, frame: pd.DataFrame) -> list[Html]:
+        """The measures, and apart from them what each run is."""
+        about = [*self.keys, "status", "first_date", "last_date", "rebalances"]
+        spans = frame.loc[frame["status"] == "done", ["first_date", "last_date"]].drop_duplicates()
+        span = "The runs cover different dates." * (len(spans) > 1)
+        if len(spans) == 1:
+            span = "From {} to {}.".format(*spans.iloc[0])
+        measures = frame[["run", *frame.columns.drop([*about, "run"])]]
+        described = self._table(frame[["run", *about]], left=len(about))
+        return [self._panel(title, measures, span), folded("What each run is", described)]
+
+    def _panel(self, title: str, frame: pd.DataFrame, *notes: str) -> Html:
+        note = " ".join(filter(None, [*notes, *map(_NOTES.get, frame.columns)]))
+        left = sum(map(pd.api.types.is_string_dtype, frame.dtypes))
+        return panel(title, note, self._table(frame, left), wide=True)
+
+    def _table(self, frame: pd.DataFrame, left: int) -> Html:
+        shown, more = frame.iloc[:_MOST_ROWS], len(frame) - _MOST_ROWS
+        cells = [[self._cell(name, value) for value in shown[name]] for name in shown]
+        header = [
+            name if name in self.keys else _HEADINGS.get(name, name.replace("_", " ").capitalize())
+            for name in shown
         ]
-        frame = frame.drop(columns=[*keys, *alike])
-    words = [name for name in frame if pd.api.types.is_string_dtype(frame[name])]
-    left = len(words) if stem != "weights_by_phase" else 2
-    columns = [*words, *(name for name in frame if name not in words)]
-    cells = [[_cell(name, value, links) for value in frame[name][:_MOST_ROWS]] for name in columns]
-    header = [_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in columns]
-    more = len(frame) - _MOST_ROWS
-    rest = tag("p.note", f"{more:,} more rows are in {stem}.csv.") if more > 0 else ""
-    return tag("div", table(header, zip(*cells, strict=True), left), rest)
+        rest = tag("p.note", f"{more:,} more rows are in the study's folder.") if more > 0 else ""
+        return tag("div", table(header, zip(*cells, strict=True), left), rest)
+
+    def _cell(self, column: str, value: Any) -> str:
+        if isinstance(value, str):
+            linked = column in ("run", "against") and value in self.links
+            return tag("a", value, href=f"./{self.links[value]}") if linked else value
+        if pd.isna(value):
+            return "n/a"
+        if column in MEASURE_NAMES:
+            return format_measure(column, value)
+        if column.startswith("p_"):
+            decisive = column in ("p_holm", "p_value") and value < LEVEL
+            return tag("b", p_value(value)) if decisive else p_value(value)
+        if column.endswith("_gap"):
+            return format_gap(value)
+        return format(value, _FORMATS.get(column, ",.10g"))
+
+
+def format_gap(gap: float) -> str:
+    return f"{np.format_float_positional(100 * gap, 3, fractional=False, trim='-')}%"
 
 
 def _phases_across(frame: pd.DataFrame) -> pd.DataFrame:
@@ -63,20 +120,3 @@ def _phases_across(frame: pd.DataFrame) -> pd.DataFrame:
         )
         cells[f"{row.phase} phase"] = f"{row.mean:.1%}{spread}"
     return pd.DataFrame(list(rows.values())).fillna("").astype("str")
-
-
-def _cell(column: str, value: Any, links: Mapping[str, str]) -> str:
-    if isinstance(value, str):
-        if column in ("run", "against") and value in links:
-            return tag("a", value, href=f"./{links[value]}")
-        return _MEASURES.get(value, value) if column == "measure" else value
-    if pd.isna(value):
-        return "n/a"
-    if column in MEASURE_NAMES:
-        return format_measure(column, value)
-    if column.startswith("p_"):
-        decisive = column in ("p_holm", "p_value") and value < LEVEL
-        return tag("b", p_value(value)) if decisive else p_value(value)
-    if column.endswith("_gap"):
-        return f"{100 * value:.3g}%"
-    return format(value, _FORMATS.get(column, ",.10g"))

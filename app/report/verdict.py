@@ -3,6 +3,7 @@
 from steelyard.inference import MIN_RETURNS, sharpe_test
 from steelyard.report.markup import Html, panel, table, tag
 from steelyard.report.page import caveat_box
+from steelyard.report.performance import drawdown
 from steelyard.runs import wording
 from steelyard.runs.record import RunRecord
 
@@ -13,7 +14,10 @@ _RESAMPLES = 4999
 def verdict(run: RunRecord) -> list[Html]:
     finding, evidence = conclusion(run)
     months = len(run.monthly)
-    note = f"On {months} whole month{'s' * (months != 1)}. The ratios use no risk-free rate."
+    note = (
+        f"On {months} whole month{'s' * (months != 1)}, with no risk-free rate. Day by day, the "
+        f"strategy's deepest fall was {-drawdown(run, 'nav').min():z.1%}."
+    )
     return [
         tag("div.wide.finding", tag("p.lead", finding), tag("p", evidence)),
         panel("Measures", note, measures_table(run)),
@@ -74,10 +78,9 @@ def _significance(run: RunRecord) -> tuple[str, str]:
     if significant:
         side = "better" if test.difference > 0 else "worse"
         judged = f"Allowing for risk, it did significantly {side}."
-    p = p_value(test.p_bootstrap)
+    p = f"p = {p_value(test.p_bootstrap)}".replace("= <", "<").replace(" ", "\N{NO-BREAK SPACE}")
     return judged, (
         f"The Sharpe ratio is {test.first:.2f} against {test.second:.2f}, a difference that is "
-        f"{'not ' * (not significant)}significant at the {LEVEL:.0%} level (p {'= ' * (p[0] != '<')}"
-        f"{p}, Ledoit and Wolf's bootstrap test). The test does not allow for other strategies "
-        "that were tried."
+        f"{'not ' * (not significant)}significant at the {LEVEL:.0%} level ({p}, Ledoit and Wolf's "
+        "bootstrap test). The test does not allow for other strategies that were tried."
     )

@@ -5,7 +5,8 @@
   const touch = matchMedia("(pointer: coarse)").matches;
 
   for (const plot of plots) {
-    const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
+    const { data, layout, dates } = JSON.parse(plot.nextElementSibling.textContent);
+    for (const trace of data) trace.x ??= dates;
     if (touch) layout.dragmode = false; // a swipe scrolls the page
     layout.width = plot.clientWidth;
     Plotly.newPlot(plot, data, layout, { displayModeBar: false });

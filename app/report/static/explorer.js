@@ -11,9 +11,9 @@
 
   // Reading the packed columns.
 
-  const code = ({ width, codes }, row) =>
+  const code = ({ base, width, codes }, row) =>
     [...codes.slice(row * width, (row + 1) * width)].reduce(
-      (sum, digit) => sum * digits.length + digits.indexOf(digit),
+      (sum, digit) => sum * base + digits.indexOf(digit),
       0,
     );
   const read = (column, row) => column.words[code(column, column.byDate ? state.day : row)];
@@ -74,7 +74,10 @@
     const stock = state.stock;
     if (stock === null) return [paragraph("Choose a stock to see why.", "p.note")];
     const about = [assets.name, assets.sector, assets.country].map((column) => column[stock]);
-    const title = [make("h3", assets.ticker[stock]), paragraph(about.filter(Boolean).join(" · "), "p.note")];
+    const title = [
+      make("h3", `${assets.ticker[stock]} on ${dates[state.day]}`),
+      paragraph(about.filter(Boolean).join(" · "), "p.note"),
+    ];
     const position = held.has(stock) ? figures(book.columns, held.get(stock)) : [];
     const row = screened.get(stock);
     if (row === undefined) {
@@ -88,7 +91,7 @@
       list(figures(screen.standing, row)),
       criteriaTable(row),
       paragraph(read(screen.why_weight, row), "p.why"),
-      list([...new Map([...figures(screen.position, row), ...position])]),
+      list([...position, ...figures(screen.position, row)]),
     ];
   }
 
@@ -140,7 +143,7 @@
     const remarks = [common.limits, common.notes].map((texts) => paragraph(texts[state.day]));
     summary.replaceChildren(make("div", [list(figures(common.facts)), ...remarks]));
     holdings.replaceChildren(
-      make("h3", `${query ? "Matches" : "Holdings and trades"} on ${dates[state.day]}`),
+      make("h3", `${query ? "Matches" : "Holdings and trades"} (${stocks.length})`),
       stocks.length ? listing(stocks, rows) : paragraph(empty, "p.note"),
     );
     reasons.replaceChildren(make("div", explanation(rows)));
