@@ -24,7 +24,7 @@ class InverseVolatility:
 
 
 def share_out(budget: float, appeal: np.ndarray, caps: np.ndarray) -> np.ndarray:
-    """Stocks take their shares, the most tightly capped first, and pass on what they cannot hold."""
+    """Stocks take their shares, the most tightly capped first, and pass on any excess."""
     sizes, remaining = np.zeros(len(appeal)), appeal.sum()
     for i in np.argsort(caps / appeal):
         sizes[i] = min(caps[i], budget * appeal[i] / remaining)

@@ -1,0 +1,85 @@
+"""What every benchmark shares: the data, the clock, and a row of the table."""
+
+import os
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from steelyard import Problem, Store
+from steelyard.engine.problem import Book
+from steelyard.engine.strategy import load_strategy
+from steelyard.synthetic import synthetic_store
+from steelyard.workspace import Workspace, parts_of
+
+END = "2021-01-29"
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: str
+    peer: str
+    result: str
+    target: str
+    met: bool | None
+
+
+def ratio_row(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
+    ratio = theirs / ours
+    return Row(
+        work,
+        duration(ours),
+        f"{peer}: {duration(theirs)}",
+        f"{ratio:.3g}×",
+        f"{target:g}×",
+        ratio >= target,
+    )
+
+
+def duration(seconds: float) -> str:
+    unit, scale = ("s", 1) if seconds >= 0.1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The median time, and the last answer."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), answer
+
+
+def require_same(what: str, difference: float, tolerance: float) -> None:
+    if not difference <= tolerance:
+        raise SystemExit(f"{what} differ by {difference:.3g}, so their speeds cannot be compared.")
+    print(f"  {what} agree within {difference:.1e}", flush=True)
+
+
+class Data:
+    """STOXX where STEELYARD_DATA is set, and otherwise the synthetic market."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, real = folder, os.environ.get("STEELYARD_DATA")
+        self.name = "STOXX Europe 600" if real else "the synthetic market"
+        self.path = folder / "store.duckdb"
+        if real:
+            Store(self.path).import_folder(Path(real, "stoxx600"))
+        else:
+            synthetic_store(self.path)
+        self.workspace = Workspace(Store(self.path).snapshot())
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        """What the solver is given on each of the `esg` strategy's dates."""
+        strategy = load_strategy("esg", {"end": END})
+        with self.workspace.planner(strategy, parts_of(strategy)) as planner:
+            book = Book(pd.Series(dtype=float), 1e6)
+            return [planner.problem(day, book) for day in planner.decision_days()]

@@ -1,0 +1,123 @@
+"""Whole processes, timed from outside."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from bench import END, Data, Row, duration, ratio_row, require_same, timed
+
+from steelyard import Store, open_run
+from steelyard.synthetic import synthetic_store
+
+PROGRAM = Path(sys.executable).with_name("steelyard")
+# A child inherits its parent's peak memory, so a small process in between reports it.
+_PEAK = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def execute(*command: object, **environment: str) -> str:
+    # Each program chooses its own BLAS threads, as it would for a user.
+    inherited = {key: value for key, value in os.environ.items() if key != "OPENBLAS_NUM_THREADS"}
+    done = subprocess.run(
+        list(map(str, command)), env=inherited | environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return done.stdout
+
+
+def backtest(store: Path, out: Path, *settings: str, threads: int = 2) -> list[object]:
+    flags = [flag for setting in settings for flag in ("--set", setting)]
+    return [
+        PROGRAM,
+        "backtest",
+        "esg",
+        "--store",
+        store,
+        "--out",
+        out,
+        "--threads",
+        threads,
+        *flags,
+    ]
+
+
+def whole(data: Data) -> list[Row]:
+    folder = data.folder
+    for kind in ("prices", "esg", "assets", "caps", "fx"):
+        Store(data.path).export(kind).to_parquet(folder / f"{kind}.parquet")
+    command = backtest(data.path, folder / "exact", f"end={END}", "solver.use=exact")
+    execute(*command)
+    ours, _ = timed(partial(execute, *command), 7)
+    peer = Path(__file__).with_name("peer_backtest.py")
+    theirs, _ = timed(partial(execute, sys.executable, peer, folder, END), 1)
+    _compare(folder)
+    work = "`backtest esg`, exact solver, the whole process"
+    return [ratio_row(work, ours, "scikit-learn, skfolio, bt", theirs, 20)]
+
+
+def _compare(folder: Path) -> None:
+    run, peer = open_run(folder / "exact"), pd.read_parquet(folder / "peer_decisions.parquet")
+    screened = run.screening[run.screening["class"] != "excluded"]
+    classes = screened["class"].map({"long": 1, "neutral": 0, "short": -1}).to_numpy()
+    require_same(
+        f"{len(classes):,} classes and the peer's", (classes != peer["class"]).mean(), 1e-3
+    )
+    omegas = peer.groupby("date")["omega"].first().to_numpy()
+    require_same(
+        "the Omegas and the peer's", np.abs(run.rebalances["objective"] / omegas - 1).max(), 1e-2
+    )
+    nav = pd.read_parquet(folder / "peer_nav.parquet")["nav"].to_numpy()
+    require_same("the NAV and the peer's", np.abs(run.nav["nav"] / nav - 1).max(), 1e-2)
+
+
+def threads(data: Data) -> list[Row]:
+    commands = {
+        n: backtest(data.path, data.folder / f"swarm{n}", f"end={END}", threads=n) for n in (1, 2)
+    }
+    execute(*commands[2])
+    seconds = {n: timed(partial(execute, *command))[0] for n, command in commands.items()}
+    files = list((data.folder / "swarm1").iterdir())
+    different = sum(f.read_bytes() != (data.folder / "swarm2" / f.name).read_bytes() for f in files)
+    require_same(f"the {len(files)} files from one thread and from two", different, 0)
+    return [
+        ratio_row("`backtest esg`, AMPSO, two threads", seconds[2], "one thread", seconds[1], 1.7)
+    ]
+
+
+def scale(data: Data) -> list[Row]:
+    legs = ["solver.use=exact", 'classifier={use="top_bottom", method="todim", long=80, short=35}']
+    seconds = {}
+    for stocks in (421, 4210):
+        store = data.folder / f"synthetic{stocks}.duckdb"
+        synthetic_store(store, stocks)
+        command = backtest(store, data.folder / f"synthetic{stocks}", *legs)
+        peak = int(execute(sys.executable, "-c", _PEAK, *command).split()[-1]) * 1024 / 1e9
+        seconds[stocks], _ = timed(partial(execute, *command))
+    ratio = seconds[4210] / seconds[421]
+    peer, result = f"421 stocks: {duration(seconds[421])}", f"{ratio:.3g}× the time, {peak:.1f} GB"
+    work = "4,210 synthetic stocks, exact solver"
+    return [Row(work, duration(seconds[4210]), peer, result, "12×, 4 GB", ratio <= 12 and peak < 4)]
+
+
+def start(data: Data) -> list[Row]:
+    seconds, _ = timed(partial(execute, PROGRAM, "--help"), 9)
+    return [Row("`steelyard --help`", duration(seconds), "", "", "0.3 s", seconds <= 0.3)]
+
+
+def cold(data: Data) -> list[Row]:
+    rows = []
+    for solver in ("exact", "ampso"):
+        command = backtest(data.path, data.folder / "cold", f"end={END}", f"solver.use={solver}")
+        empty = str(data.folder / f"kernels_{solver}")
+        seconds, _ = timed(partial(execute, *command, NUMBA_CACHE_DIR=empty), 1)
+        rows.append(
+            Row(f"the first run with `{solver}`, compiling", duration(seconds), "", "", "", None)
+        )
+    return rows

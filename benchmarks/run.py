@@ -1,0 +1,47 @@
+"""Measure each speed target beside its peer. Usage: run.py [NAME]..., on an idle machine."""
+
+import contextlib
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+
+def main(names: list[str]) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: steps are compared on one thread
+    import processes
+    import steps
+    from bench import Data
+
+    in_order = [steps.evaluation, steps.gap, steps.exact, steps.nmi, steps.ledger]
+    in_order += [
+        processes.whole,
+        processes.threads,
+        processes.scale,
+        processes.start,
+        processes.cold,
+    ]
+    benchmarks = {benchmark.__name__: benchmark for benchmark in in_order}
+    if not set(names) <= benchmarks.keys():
+        raise SystemExit(f"Choose from: {', '.join(benchmarks)}.")
+    if "STEELYARD_DATA" in os.environ:
+        os.environ["STEELYARD_DATA"] = os.path.abspath(os.environ["STEELYARD_DATA"])
+    rows = []
+    # pyswarms writes a log into the working folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        data = Data(Path(folder))
+        for name in names or benchmarks:
+            print(name, flush=True)
+            rows += benchmarks[name](data)
+    print(
+        f"\nOn {data.name}; {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}.\n"
+    )
+    print("| work | Steelyard | peer | result | target | met |\n|---|---|---|---|---|---|")
+    for row in rows:
+        met = {True: "yes", False: "no", None: ""}[row.met]
+        print("|", " | ".join([row.work, row.ours, row.peer, row.result, row.target, met]), "|")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
