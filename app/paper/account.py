@@ -1,0 +1,202 @@
+"""A paper account, as programs and the command line hold it."""
+
+import datetime
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from steelyard.api import Overrides, PathLike
+from steelyard.calendars.trading import schedule_days
+from steelyard.engine.events import Noted
+from steelyard.engine.ledger import Emit
+from steelyard.engine.recorder import Recorder
+from steelyard.engine.settings import Settings
+from steelyard.engine.universe import assets_in
+from steelyard.errors import ConfigError, DataError
+from steelyard.paper import journal
+from steelyard.paper.completeness import Completeness
+from steelyard.paper.opening import first_decision, opening_value, read_holdings
+from steelyard.paper.runner import Outcome, Runner, market_to, planner_from
+from steelyard.paper.setup import Setup, recorded_settings
+from steelyard.paper.state import Saved, State, priced_snapshot, stocks_of
+from steelyard.paper.status import Status, orders_of, status_of
+from steelyard.result import Result
+from steelyard.runs.assemble import tabulate
+from steelyard.store.account import AccountFile
+from steelyard.store.snapshot import Snapshot
+from steelyard.workspace import Progress
+
+Date = str | datetime.date | None
+_FIXED = ("currency", "calendar", "benchmark", "capital", "start")  # once an account has begun
+
+
+class Account:
+    """It holds nothing open: each method reads the file afresh."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+
+    @classmethod
+    def open(
+        cls,
+        path: PathLike,
+        strategy: PathLike,
+        store: PathLike,
+        overrides: Overrides = None,
+        *,
+        holdings: PathLike | None = None,
+        cash: float | None = None,
+    ) -> Self:
+        """Create an account with the strategy's `capital`, or with a table of holdings and cash."""
+        file = AccountFile(Path(path))
+        file.require_absent()
+        if cash is not None and (holdings is None or not math.isfinite(cash)):
+            raise ConfigError(
+                "--cash is the amount that goes with --holdings. To start from cash alone, use "
+                "--set capital=AMOUNT."
+            )
+        if holdings is not None and "capital" in (overrides or {}):
+            raise ConfigError(
+                "An account with --holdings is worth what they and --cash are. Drop `capital`."
+            )
+        setup = Setup.load(strategy, [overrides or {}])
+        settings, snapshot = setup.strategy.settings, priced_snapshot(Path(store))
+        state = State(
+            store=os.path.abspath(store),
+            setup=setup.record,
+            first=first_decision(snapshot, settings),
+            cash=settings.capital if holdings is None else float(cash or 0),
+            opening=None if holdings is None else read_holdings(Path(holdings), snapshot),
+        )
+        _rehearse(setup, snapshot, state, file.path)
+        file.create(state.encoded(), setup.strategy.files.values())
+        return cls(path)
+
+    def run(
+        self,
+        until: Date = None,
+        *,
+        accept_gaps: Date = None,
+        threads: int | None = None,
+        observers: Sequence[Emit] = (),
+        on_screened: Progress | None = None,
+    ) -> Outcome:
+        """Catch up to the earliest of `until`, `end` and the last complete day of data."""
+        limit, accepted = _date(until, "--until"), _date(accept_gaps, "--accept-gaps")
+        with AccountFile(self.path).claimed():
+            return Runner(Saved(self.path), accepted, threads, observers, on_screened).run(limit)
+
+    def status(self) -> Status:
+        return status_of(Saved(self.path))
+
+    def orders(self) -> pd.DataFrame:
+        """What to trade next. With a lag of 0, also the latest decision's trades, as `filled`."""
+        return orders_of(Saved(self.path))
+
+    def result(self) -> Result:
+        """The journal as a run. It needs neither the store nor the plugins."""
+        saved, recorder = Saved(self.path), Recorder()
+        state, settings = saved.state, recorded_settings(saved)
+        if not state.date:
+            raise DataError(
+                f"{self.path} has run no day yet: its first is {state.first}. Run `steelyard paper "
+                f"run {self.path}` once the store has that day's prices."
+            )
+        for event in saved.events():
+            recorder(event)
+        span = np.array([state.first, state.date], "datetime64[D]")
+        month_ends = schedule_days(settings.calendar, "monthly", *span).astype("datetime64[us]")
+        assets = pd.DataFrame(journal.loads(saved.file.documents([state.assets])[0]))
+        begun = {"start": str(settings.start or state.first), "capital": state.capital}
+        info = {**state.info, "strategy": state.info["strategy"] | begun}
+        dates = pd.DatetimeIndex(month_ends, name="date")
+        return Result(**tabulate(recorder, info, dates, assets, state.capital))
+
+    def update(self, overrides: Overrides = None, *, strategy: PathLike | None = None) -> list[str]:
+        """Take up the strategy and its plugins as they are now, and return what changed."""
+        with AccountFile(self.path).claimed():
+            saved = Saved(self.path)
+            old, state = Setup.recorded(saved), saved.state
+            new = Setup.load(strategy or old.source, [*old.overrides, overrides or {}])
+            changes = old.changes(new.strategy) + old.plugin_changes(new.installed)
+            changes += [f"its source is {new.source}"] * (new.source != old.source)
+            if not changes and not overrides:
+                return []
+            settings, snapshot = new.strategy.settings, saved.snapshot()
+            state, notes = replace(state, setup=new.record), []
+            if state.date:
+                _require_applicable(old.strategy.settings, settings, state)
+                _require_universe(snapshot, settings, state)
+                message = f"The strategy was updated after this day: {'; '.join(changes)}."
+                notes = [Noted(pd.Timestamp(state.date), "updated", message)] * bool(changes)
+            else:
+                cash = settings.capital if state.opening is None else state.cash
+                state = replace(state, first=first_decision(snapshot, settings), cash=cash)
+                _rehearse(new, snapshot, state, self.path)
+            saved.commit(state, notes, new.strategy.files.values())
+        return changes
+
+    def relink(self, store: PathLike) -> None:
+        """Use another store from now on. Where it differs, the next run finds a restatement."""
+        with AccountFile(self.path).claimed():
+            saved = Saved(self.path)
+            _require_universe(priced_snapshot(Path(store)), recorded_settings(saved), saved.state)
+            saved.commit(replace(saved.state, store=os.path.abspath(store)))
+
+
+def _date(given: Date, option: str) -> datetime.date | None:
+    try:
+        text = str(given).removesuffix(" 00:00:00")
+        return None if given is None else datetime.date.fromisoformat(text)
+    except ValueError:
+        raise ConfigError(f"{option} is {given!r}. Write a date, as in 2021-01-29.") from None
+
+
+def _rehearse(setup: Setup, snapshot: Snapshot, state: State, path: Path) -> None:
+    """Refuse a beginning that cannot work, if the store has the data to tell."""
+    settings, first = setup.strategy.settings, np.datetime64(state.first)
+    assert snapshot.prices is not None
+    if first < snapshot.prices.dates[0]:
+        raise DataError(
+            f"start is {settings.start}, before the store's first price on "
+            f"{snapshot.prices.dates[0]}. Start later, or import earlier data."
+        )
+    _require_universe(snapshot, settings, state)
+    judge = Completeness(snapshot, settings, state.first, "")
+    if first not in judge.days or judge.gap(first):
+        return
+    market = market_to(snapshot, settings, first)
+    opening_value(market, state)
+    with (
+        setup.built(path) as built,
+        planner_from(market, built, len(market.days) - 1, None, None) as planner,
+    ):
+        planner.decision_days()
+
+
+def _require_applicable(old: Settings, new: Settings, state: State) -> None:
+    for key in _FIXED:
+        if getattr(old, key) != getattr(new, key):
+            raise ConfigError(
+                f"{key} cannot change from {getattr(old, key)} to {getattr(new, key)} in an "
+                "account that has begun. Set it back, or open another account."
+            )
+    if new.end is not None and str(new.end) < state.date:
+        raise ConfigError(f"end is {new.end}, but the account is at {state.date}. End later.")
+    if any(batch["wait"] > new.execution.lag for batch in state.batches):
+        raise ConfigError(
+            "execution.lag cannot be shortened while orders are open, since later orders could "
+            "overtake them. Update once they are filled."
+        )
+
+
+def _require_universe(snapshot: Snapshot, settings: Settings, state: State) -> None:
+    assert snapshot.prices is not None
+    known = assets_in(snapshot, pd.Index(snapshot.prices.tickers), settings.universe).index
+    stocks_of(known, state.involved)

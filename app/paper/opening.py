@@ -1,0 +1,110 @@
+"""An account's beginning: its first decision date, and the holdings that it starts from."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+
+from steelyard.calendars.trading import schedule_days
+from steelyard.engine.events import Adjusted
+from steelyard.engine.loop import Loop
+from steelyard.engine.market import Market
+from steelyard.engine.settings import Settings
+from steelyard.errors import ConfigError, DataError, suggest
+from steelyard.paper.state import State, listing, stocks_of
+from steelyard.store.reading import Column, read_table
+from steelyard.store.snapshot import Snapshot
+
+_COLUMNS = (
+    Column("ticker", "text", synonyms=("symbol",)),
+    Column("shares", "number", synonyms=("quantity", "position")),
+)
+_QUARTER = 100  # days that are sure to hold a decision date of any schedule
+
+
+def next_decision(settings: Settings, since: datetime.date | np.datetime64) -> str:
+    """The first decision date on or after a day, or "" if `end` comes before it."""
+    day = np.datetime64(since, "D")
+    # Some calendars stop at the year's end, so look no further ahead than is needed.
+    for ahead in range(0, _QUARTER + 1, 5):
+        for found in schedule_days(settings.calendar, settings.schedule, day, day + ahead):
+            return "" if settings.end and found > np.datetime64(settings.end) else str(found)
+    return ""
+
+
+def first_decision(snapshot: Snapshot, settings: Settings) -> str:
+    """The first from `start`, or else the store's latest."""
+    assert snapshot.prices is not None
+    if settings.start is not None:
+        if first := next_decision(settings, settings.start):
+            return first
+        raise ConfigError(
+            f"There is no {settings.schedule} decision date from start ({settings.start}) to end "
+            f"({settings.end}). Start earlier, or end later."
+        )
+    dates = snapshot.prices.dates
+    last = min(dates[-1], np.datetime64(settings.end or dates[-1], "D"))
+    days = schedule_days(settings.calendar, settings.schedule, last - _QUARTER, last)
+    if not len(days) or days[-1] < dates[0]:
+        raise DataError(
+            f"The store's prices, from {dates[0]}, have no {settings.schedule} decision date up to "
+            f"{last}. Import more, or set `start` and `end`."
+        )
+    return str(days[-1])
+
+
+def read_holdings(path: Path, snapshot: Snapshot) -> dict[str, float]:
+    """Shares by ticker, negative for a short."""
+    assert snapshot.prices is not None
+    table, known = read_table(path, _COLUMNS), set(snapshot.prices.tickers)
+    rows: dict[str, object] = {}
+    for row, ticker, shares in table[["ticker", "shares"]].itertuples():
+        where = f"{path}, row {row}"
+        if ticker not in known:
+            hint = "Give cash with --cash." if ticker.lower() == "cash" else ""
+            raise DataError(
+                f"{where}: the store has no prices for {ticker!r}. Import them, or remove the row. "
+                f"{hint or suggest(ticker, known, most=0)}"
+            )
+        if not np.isfinite(shares):
+            raise DataError(f"{where}: {ticker} has no number of shares. Fill it in.")
+        if rows.setdefault(ticker, row) != row:
+            raise DataError(f"{where}: {ticker} is in row {rows[ticker]} too. Add the two up.")
+    held = table[table["shares"] != 0]
+    return dict(zip(held["ticker"], held["shares"].tolist(), strict=True))
+
+
+def opening_value(market: Market, state: State) -> float:
+    """The cash and the holdings, at the close of the first decision date."""
+    holdings, day = state.opening or {}, market.day_of(state.first)
+    stocks = stocks_of(market.tickers, holdings)
+    prices = market.quotes.close[stocks, day] * market.fx[market.currency_of[stocks], day]
+    if (unpriced := np.isnan(prices) | (market.quotes.delisted[stocks] <= day)).any():
+        raise DataError(
+            f"The opening holdings in {listing(market.names[stocks[unpriced]].tolist())} are "
+            f"delisted, or have no price in the 10 days to {state.first}. Import the prices, or "
+            "open the account without them."
+        )
+    value = state.cash + float(prices @ list(holdings.values()))
+    if value <= 0:
+        raise DataError(
+            f"The opening holdings and cash are worth {value:,.2f} on {state.first}. Open the "
+            "account with its cash balance, the proceeds of short sales included, in --cash."
+        )
+    return value
+
+
+def begin(loop: Loop, state: State, settings: Settings) -> float:
+    """Put the opening book into a new loop, and return its value."""
+    ledger, capital = loop.ledger, opening_value(loop.market, state)
+    ledger.cash, loop.benchmark = state.cash, capital
+    if state.opening:
+        stocks = stocks_of(loop.market.tickers, state.opening)
+        ledger.shares[stocks] = list(state.opening.values())
+        ledger.held = held = np.flatnonzero(ledger.shares)
+        ledger.quotes[held], ledger.rates[held] = ledger.quoted(held)
+        # The first rebalance then trades from a book, so turnover and its limit count.
+        loop.short_budget = settings.portfolio.short
+        names, none = loop.market.names[held], np.zeros(len(held))
+        loop.emit(Adjusted(ledger.date, "opening", names, none, ledger.shares[held], none))
+    return capital

@@ -1,0 +1,200 @@
+"""Vendors restate history. The journal stands, and the next day's entries put the value right."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from steelyard.engine.events import Adjusted, Booked, DayClosed, Marked, Noted
+from steelyard.engine.loop import Loop
+from steelyard.engine.market import Market
+from steelyard.paper.evidence import NOISE, Evidence, window
+from steelyard.paper.state import Saved, State
+
+_SPLIT_NOISE = 1e-9
+
+
+@dataclass
+class Restatement:
+    """How one stock's recent prices differ from those that the account ran on."""
+
+    stock: int
+    unit: float = 1.0  # new quote units for an old one, where its currency was changed
+    ratio: float = 1.0  # new shares for an old one, at no change in value
+    # Days whose total return was short by this factor: a split or dividend that was not known.
+    missed: dict[int, float] = field(default_factory=dict)
+    final_quote: float | None = None  # of a delisting that was not known
+    messages: list[str] = field(default_factory=list)
+
+
+class Restatements:
+    def __init__(self, market: Market, evidence: Evidence, state: State) -> None:
+        self._market, self._state, self._day = market, state, market.day_of(state.date)
+        self._found: list[Restatement] = []
+        self._general: list[str] = []
+        if state.evidence["digests"] == dict(market.snapshot.digests):
+            return
+        old = state.evidence["prices"]
+        stocks = market.tickers.get_indexer(list(old)).tolist()
+        compared = (
+            self._compare(s, then) for s, then in zip(stocks, old.values(), strict=True) if s >= 0
+        )
+        self._found = [found for found in compared if found.messages]
+        self._general = evidence.differences(state, {market.names[f.stock] for f in self._found})
+
+    @property
+    def messages(self) -> list[str]:
+        return [message for found in self._found for message in found.messages] + self._general
+
+    def book(self, loop: Loop, saved: Saved) -> None:
+        """Before the loop's next day, and under that day's date, so that every day balances."""
+        ledger, market = loop.ledger, self._market
+        ledger.date = market.dates[self._day + 1]
+        missed = [day for found in self._found for day in found.missed]
+        closes = saved.events("closed", str(market.days[min(missed) - 1])) if missed else []
+        by_day = {market.day_of(closed.date): closed for closed in closes}
+        for found in self._found:
+            stock = found.stock
+            for message in found.messages:
+                loop.emit(Noted(ledger.date, "restated", message, market.names[stock]))
+            ledger.quotes[stock] *= found.unit
+            ledger.rates[stock] /= found.unit
+            if found.ratio != 1:
+                loop.rescale(np.array([stock]), np.array([found.ratio]), "restatement")
+            for day, factor in found.missed.items():
+                self._make_good(loop, stock, day, factor, by_day.get)
+            if found.final_quote is not None:
+                gain = ledger.shares[stock] * (found.final_quote - ledger.quotes[stock])
+                ledger.quotes[stock] = found.final_quote
+                _mark(loop, stock, ledger.shares[stock], gain * ledger.rates[stock])
+        for message in self._general:
+            loop.emit(Noted(ledger.date, "restated", message))
+
+    def _compare(self, stock: int, then: dict[str, Any]) -> Restatement:
+        market, found = self._market, Restatement(stock)
+        name, currency = market.names[stock], market.currency_of[stock]
+        if market.currencies[currency] != then["currency"]:
+            found.unit = then["rate"] / market.fx[currency, self._day]
+            found.messages.append(f"{name} is now quoted in {market.currencies[currency]}.")
+        close, factor = window(market, stock, self._day)
+        count = min(len(close), len(then["close"]))
+        old = np.array(then["close"][-count:]) * found.unit
+        price = close[-count:] / old
+        adjustment = factor[-count:] / np.array(then["factor"] or [1.0])[-count:]
+        left = int(market.quotes.delisted[stock])
+        if left <= self._day and name in self._state.holdings:
+            final = next(a.value for a in market.quotes.actions[left] if _delists(a, stock))
+            last = np.r_[old[-1], close[np.isfinite(close)]][-1]
+            found.final_quote = float(last) * (1 + final)
+            found.messages.append(f"The delisting of {name} on {market.days[left]} came late.")
+        days = np.arange(self._day + 1 - count, self._day + 1)
+        both = np.isfinite(price) & (days < left)
+        if both.any():
+            self._explain(found, days[both], price[both], adjustment[both])
+        return found
+
+    def _explain(
+        self, found: Restatement, days: np.ndarray, price: np.ndarray, adjustment: np.ndarray
+    ) -> None:
+        """`price` and `adjustment` are each day's new close and factor over the old."""
+        name, dates = self._market.names[found.stock], self._market.days
+        basis, noise = _basis(price, adjustment)
+        if abs(np.log(basis[-1])) > NOISE:
+            found.ratio = _tidy(1 / basis[-1])
+            found.messages.append(
+                f"The prices of {name} were restated by a factor of {basis[-1]:.6g}, as after a "
+                f"split or dividend. Shares and open orders are multiplied by {found.ratio:.6g}."
+            )
+        total = basis * adjustment
+        for i in np.flatnonzero(np.abs(np.diff(np.log(total))) > noise) + 1:
+            found.missed[int(days[i])] = missed = _tidy(total[i] / total[i - 1])
+            found.messages.append(
+                f"A split or dividend of {name} on {dates[days[i]]} came late, worth "
+                f"{missed - 1:+.3%}. It is booked on the shares that were held then."
+            )
+        corrected = np.flatnonzero(np.abs(np.log(price / basis)) > noise)
+        if len(corrected):
+            last, more = corrected[-1], len(corrected) - 1
+            others = f", and {more} earlier closes too" if more else ""
+            found.messages.append(
+                f"The close of {name} on {dates[days[last]]} was restated by "
+                f"{price[last] / basis[last] - 1:+.3%}{others}. "
+                "Recorded fills stand, and the next day's profit takes up any difference."
+            )
+
+    def _make_good(
+        self, loop: Loop, stock: int, day: int, factor: float, closed_on: Callable[[int], Any]
+    ) -> None:
+        """Give the shares held on the eve of `day` what they missed, in cash or in shares."""
+        ledger, market = loop.ledger, self._market
+        kinds = {a.kind for a in market.quotes.actions.get(day, ()) if a.stock == stock}
+        for batch in loop.orders.batches if kinds != {"dividend"} else ():
+            if batch.decided < market.dates[day]:
+                batch.targets[batch.stocks == stock] = _shares(
+                    loop, batch.targets[batch.stocks == stock] * factor
+                )
+        value = _value(closed_on(day - 1), market.names[stock])
+        if not value:
+            return
+        # The day's true return less the one that was booked, on the position as it stood.
+        owed = float(value * (1 + market.returns[stock, day]) * (1 - 1 / factor))
+        quote, rate = (float(x[0]) for x in ledger.quoted(np.array([stock])))
+        if kinds == {"dividend"} or np.isnan(quote):
+            ledger.cash += owed
+            names, legs = market.names[[stock]], np.sign([value])
+            loop.emit(Booked(ledger.date, "dividend", False, names, legs, np.array([owed])))
+            return
+        if not ledger.shares[stock]:
+            ledger.quotes[stock], ledger.rates[stock] = quote, rate
+        grown = owed * market.prices[stock, self._day] / market.prices[stock, day]
+        before, price = ledger.shares[[stock]], ledger.prices(np.array([stock]))
+        exact = before + grown / (quote * rate)
+        after = _shares(loop, exact)
+        cash = (exact - after) * price
+        ledger.shares[stock], ledger.cash = after[0], ledger.cash + float(cash[0])
+        ledger.held = np.flatnonzero(ledger.shares)
+        loop.emit(Adjusted(ledger.date, "restatement", market.names[[stock]], before, after, cash))
+        _mark(loop, stock, value, float(((exact - before) * price)[0]))
+
+
+def _basis(price: np.ndarray, adjustment: np.ndarray) -> tuple[np.ndarray, float]:
+    """The part of each close's change that is a re-adjustment, and the size of mere noise."""
+    steps = np.abs(np.diff(np.log(price * adjustment)))
+    # Prices that were rounded after they were re-adjusted are noisier than downloads are.
+    noise = max(NOISE, 6 * float(np.median(steps))) if len(steps) >= 10 else NOISE
+    if np.ptp(np.log(price * adjustment)) <= noise:
+        return (price if abs(np.log(price[-1])) > noise / 6 else price / price[-1]), noise
+    # A re-adjustment reaches back to the oldest prices, and a correction does not.
+    oldest = np.sort(price[:5])[len(price[:5]) // 2] if len(price) > 2 else price[0]
+    if abs(np.log(oldest)) <= noise:
+        return np.ones(len(price)), noise
+    basis = np.full(len(price), oldest)
+    if abs(np.log(price[-1])) <= noise:  # it stops at an ex-date that the account has passed
+        basis[np.flatnonzero(np.abs(np.log(price / oldest)) <= noise)[-1] + 1 :] = 1.0
+    return basis, noise
+
+
+def _tidy(ratio: float) -> float:
+    """A split's ratio without the error of dividing one price by another."""
+    rounded = round(float(ratio), 4)
+    return rounded if abs(rounded - ratio) < _SPLIT_NOISE else float(ratio)
+
+
+def _delists(action: Any, stock: int) -> bool:
+    return bool(action.stock == stock and action.kind == "delisting")
+
+
+def _shares(loop: Loop, exact: np.ndarray) -> np.ndarray:
+    return np.rint(exact) if loop.ledger.whole_shares else exact
+
+
+def _value(closed: DayClosed | None, name: str) -> float:
+    if closed is None:
+        return 0.0
+    return float((closed.shares * closed.prices)[closed.tickers == name].sum())
+
+
+def _mark(loop: Loop, stock: int, side: float, gain: float) -> None:
+    names, legs = loop.market.names[[stock]], np.sign([side])
+    loop.emit(Marked(loop.ledger.date, names, legs, np.array([gain]), np.zeros(1)))

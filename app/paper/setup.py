@@ -1,0 +1,185 @@
+"""The strategy that an account runs: as it was recorded, and how its sources have changed since."""
+
+import hashlib
+import inspect
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from steelyard.engine.parts import Parts
+from steelyard.engine.registry import BUILT_IN
+from steelyard.engine.settings import Settings
+from steelyard.engine.strategy import Strategy, load_strategy, shipped_names
+from steelyard.engine.validation import plain, validated
+from steelyard.errors import ConfigError, SteelyardError
+from steelyard.paper.state import Saved
+from steelyard.runs.assemble import describe_run
+from steelyard.store.snapshot import Snapshot
+from steelyard.workspace import parts_of
+
+
+@dataclass(frozen=True)
+class Setup:
+    source: str  # a shipped name, or an absolute path
+    overrides: Sequence[Mapping[str, Any]]  # a layer for each command that gave some
+    strategy: Strategy
+    installed: Mapping[str, str]  # the components from installed plugins, with their fingerprints
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str], overrides: Sequence[Mapping[str, Any]]) -> Self:
+        """From the files as they are now. Paths are made absolute, so that any folder will do."""
+        strategy = load_strategy(source, *overrides)
+        if strategy.settings.as_of is not None:
+            raise ConfigError(
+                "as_of hides every later import, so a paper account could never move on. Drop it."
+            )
+        source = os.fspath(source)
+        return cls(
+            source if source in shipped_names() else _absolute(source),
+            [_anchored(plain(layer)) for layer in overrides if layer],
+            strategy,
+            _installed(strategy, parts_of(strategy)),
+        )
+
+    @classmethod
+    def recorded(cls, saved: Saved) -> Self:
+        record = saved.state.setup
+        contents = saved.file.documents(list(record["files"].values()))
+        files = dict(zip(record["files"], contents, strict=True))
+        strategy = Strategy(record["name"], recorded_settings(saved), files)
+        return cls(record["source"], record["overrides"], strategy, record["installed"])
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {
+            "source": self.source,
+            "overrides": self.overrides,
+            "name": self.strategy.name,
+            "settings": self.strategy.resolved,
+            "files": self.strategy.digests,
+            "installed": self.installed,
+        }
+
+    def changes(self, other: Strategy) -> list[str]:
+        """How another strategy differs from this one, apart from installed plugins."""
+        old, new = _flat(self.strategy.resolved), _flat(other.resolved)
+        changes = [
+            f"{key} was {old.get(key, 'absent')} and is {new.get(key, 'absent')}"
+            for key in old | new
+            if old.get(key) != new.get(key)
+        ]
+        files = self.strategy.files
+        return changes + [
+            f"{path} was edited"
+            for path in files
+            if other.files.get(path, files[path]) != files[path]
+        ]
+
+    def plugin_changes(self, installed: Mapping[str, str]) -> list[str]:
+        old, new = self.installed, installed
+        return [
+            f"{key} came from {old.get(key, BUILT_IN)} and comes from {new.get(key, BUILT_IN)}"
+            for key in {**old, **new}
+            if old.get(key) != new.get(key)
+        ]
+
+    def drift(self, account: Path) -> list[str]:
+        """A warning if the strategy's files no longer say what the account recorded."""
+        try:
+            changes = self.changes(load_strategy(self.source, *self.overrides))
+        except (SteelyardError, OSError) as error:
+            return [
+                f"The strategy has changed and no longer loads: {error} The account keeps to its "
+                f"recorded copy. `steelyard paper update {account} --strategy FILE` names another."
+            ]
+        if not changes:
+            return []
+        return [
+            f"The strategy has changed: {'; '.join(changes)}. The account keeps to its recorded "
+            f"copy until you run `steelyard paper update {account}`."
+        ]
+
+    @contextmanager
+    def built(self, account: Path) -> Iterator["Built"]:
+        """The components, made from the recorded files whatever has become of the originals."""
+        strategy = self.strategy
+        # Plugins run from the recorded bytes anyway, but a component opens its `file` itself.
+        named = strategy.files.keys() - strategy.settings.plugins
+        with (
+            tempfile.TemporaryDirectory(prefix="steelyard-") if named else nullcontext("") as folder
+        ):
+            running = strategy.unpacked(Path(folder)) if named else strategy
+            parts = parts_of(running)
+            if changes := self.plugin_changes(_installed(running, parts)):
+                raise ConfigError(
+                    f"An installed plugin has changed: {'; '.join(changes)}. The account cannot "
+                    "keep a copy of a package, so it waits. Reinstall the earlier version, or "
+                    f"take the change up with `steelyard paper update {account}`."
+                )
+            yield Built(parts, running, strategy)
+
+
+@dataclass(frozen=True)
+class Built:
+    parts: Parts
+    running: Strategy  # it may name temporary copies of its files
+    recorded: Strategy
+
+    def describe(self, snapshot: Snapshot) -> dict[str, Any]:
+        """run.json, with the files under their own names."""
+        text = json.dumps(describe_run("paper", self.running, self.parts, snapshot))
+        for copy, original in zip(self.running.files, self.recorded.files, strict=False):
+            text = text.replace(json.dumps(copy)[1:-1], json.dumps(original)[1:-1])
+        return dict(json.loads(text))
+
+
+def recorded_settings(saved: Saved) -> Settings:
+    return validated(Settings, saved.state.setup["settings"], f"{saved.file.path}: ")
+
+
+def _installed(strategy: Strategy, parts: Parts) -> dict[str, str]:
+    return {
+        part.key: f"{part.component.origin} (code {_code_digest(part.component.factory)})"
+        for part in parts.all
+        if part.component.origin not in (BUILT_IN, *strategy.files)
+    }
+
+
+def _code_digest(factory: Any) -> str:
+    """Of a whole package, since an editable install changes without a new version number."""
+    module = inspect.getmodule(getattr(factory, "func", factory))
+    package = sys.modules.get(module.__name__.partition(".")[0]) if module else None
+    paths = [path for root in getattr(package, "__path__", ()) for path in Path(root).rglob("*.py")]
+    if not paths and (file := getattr(package, "__file__", None)):
+        paths = [Path(file)]
+    content = b"".join(path.read_bytes() for path in sorted(paths) if path.is_file())
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _absolute(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(path))
+
+
+def _anchored(value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _anchored(item, name) for name, item in value.items()}
+    if key == "plugins" and isinstance(value, list):
+        return [_absolute(path) for path in value]
+    is_path = key == "plugins" or key.rpartition(".")[2] == "file"
+    return _absolute(value) if is_path and isinstance(value, str) else value
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            flat |= _flat(value, f"{prefix}{key}.")
+        elif value is not None and (prefix or value != {}):
+            flat[prefix + key] = "set" if value == {} else json.dumps(value, ensure_ascii=False)
+    return flat

@@ -1,0 +1,162 @@
+"""An account as it stands: its holdings, its orders, and the data that it has to go on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from steelyard.calendars.trading import trading_days
+from steelyard.engine.panel import as_days
+from steelyard.engine.settings import Settings
+from steelyard.errors import SteelyardError
+from steelyard.paper.completeness import Completeness
+from steelyard.paper.opening import next_decision
+from steelyard.paper.runner import unbooked_restatements
+from steelyard.paper.setup import Setup, recorded_settings
+from steelyard.paper.state import Saved, State
+from steelyard.store.snapshot import Snapshot
+
+_ORDER_COLUMNS = "ticker side shares price value quote quote_currency decided due status"
+_DATED = ("fx", "index", "esg", "caps", "attributes", "actions")
+
+
+@dataclass(frozen=True)
+class Status:
+    """Dates are YYYY-MM-DD, or "" where there is none."""
+
+    name: str
+    currency: str
+    store: str
+    synthetic: bool
+    date: str  # the last day that was run
+    nav: float  # NaN until opening holdings have been valued
+    cash: float
+    capital: float
+    benchmark: float
+    holdings: pd.DataFrame  # ticker, shares, price, value, weight
+    orders: pd.DataFrame  # the open ones
+    next_decision: str
+    latest: dict[str, str]  # the store's last date, for each kind of data
+    days_behind: int  # complete days that a run would process
+    warnings: list[str]
+
+
+def status_of(saved: Saved) -> Status:
+    state, setup = saved.state, Setup.recorded(saved)
+    settings, warnings = setup.strategy.settings, setup.drift(saved.file.path)
+    latest, behind = {}, 0
+    synthetic = bool(state.info and state.info["data"]["synthetic"])
+    # What is wrong with the store or the plugins is part of the status, and no reason to give none.
+    try:
+        snapshot = saved.snapshot()
+        latest, synthetic = _latest(snapshot), snapshot.synthetic
+        behind, gaps = _days_behind(snapshot, settings, state)
+        warnings += gaps + unbooked_restatements(snapshot, settings, state)
+    except SteelyardError as error:
+        warnings.append(str(error))
+    try:
+        with setup.built(saved.file.path):
+            pass
+    except SteelyardError as error:
+        warnings.append(str(error))
+    if state.insolvent:
+        warnings.append("The account is insolvent, and has stopped.")
+    upcoming = next_decision(settings, np.datetime64(state.date) + 1) if state.date else state.first
+    nav = state.nav if state.date else np.nan if state.opening else state.cash
+    return Status(
+        name=setup.strategy.name,
+        currency=settings.currency,
+        store=state.store,
+        synthetic=synthetic,
+        date=state.date,
+        nav=nav,
+        cash=state.cash,
+        capital=state.capital if state.date else nav,
+        benchmark=state.benchmark if state.date else nav,
+        holdings=_holdings(state),
+        orders=_order_table(_open_orders(state, settings)),
+        next_decision="" if state.insolvent else upcoming,
+        latest=latest,
+        days_behind=behind,
+        warnings=warnings,
+    )
+
+
+def orders_of(saved: Saved) -> pd.DataFrame:
+    """The open orders. With no lag there is no time to place any, so also the latest trades."""
+    state, settings = saved.state, recorded_settings(saved)
+    rows = _open_orders(state, settings)
+    if state.decided and not settings.execution.lag:
+        for filled in saved.events("filled", state.decided):
+            if filled.reason == "rebalance" and filled.decided == pd.Timestamp(state.decided):
+                rows += [
+                    _order(ticker, shares, price, np.nan, "", state.decided, filled.date, "filled")
+                    for ticker, shares, price in zip(
+                        filled.tickers, filled.shares, filled.prices, strict=True
+                    )
+                ]
+    return _order_table(rows)
+
+
+def _open_orders(state: State, settings: Settings) -> list[tuple[Any, ...]]:
+    expected = {ticker: shares for ticker, (shares, _, _) in state.holdings.items()}
+    rows = []
+    for batch in () if state.insolvent else state.batches:
+        wait, today = max(batch["wait"], 1), np.datetime64(state.date)
+        due = trading_days(settings.calendar, today + 1, today + 2 * wait + 12)[wait - 1]
+        status = "open" if batch["wait"] > 0 else "waiting"
+        for ticker, target in batch["targets"].items():
+            seen = state.evidence["prices"][ticker]
+            quote, currency = seen["close"][-1], seen["currency"] or settings.currency
+            if shares := target - expected.get(ticker, 0.0):
+                price = quote * seen["rate"]
+                rows.append(
+                    _order(ticker, shares, price, quote, currency, batch["decided"], due, status)
+                )
+            expected[ticker] = target
+    return rows
+
+
+def _order(ticker: str, shares: float, price: float, *rest: Any) -> tuple[Any, ...]:
+    return (ticker, "buy" if shares > 0 else "sell", abs(shares), price, abs(shares) * price, *rest)
+
+
+def _order_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=_ORDER_COLUMNS.split())
+    table = table.astype(dict.fromkeys(["shares", "price", "value", "quote"], float))
+    for name in ("decided", "due"):
+        table[name] = np.array([np.datetime64(date, "D") for date in table[name]], "datetime64[us]")
+    # Sales first, since they pay for the purchases.
+    return table.sort_values(
+        ["due", "side", "ticker"], ascending=[True, False, True], ignore_index=True
+    )
+
+
+def _holdings(state: State) -> pd.DataFrame:
+    rows = [(name, shares, quote * rate) for name, (shares, quote, rate) in state.holdings.items()]
+    if not state.date:
+        rows = [(name, shares, np.nan) for name, shares in (state.opening or {}).items()]
+    table = pd.DataFrame(rows, columns=["ticker", "shares", "price"])
+    table["value"] = (table["shares"] * table["price"]).astype(float)
+    table["weight"] = table["value"] / state.nav if state.nav > 0 else np.nan
+    return table.sort_values("value", ascending=False, ignore_index=True)
+
+
+def _latest(snapshot: Snapshot) -> dict[str, str]:
+    assert snapshot.prices is not None
+    tables = {kind: getattr(snapshot, kind) for kind in _DATED}
+    return {"prices": str(snapshot.prices.dates[-1])} | {
+        kind: str(as_days(table["date"]).max())
+        for kind, table in tables.items()
+        if table is not None
+    }
+
+
+def _days_behind(snapshot: Snapshot, settings: Settings, state: State) -> tuple[int, list[str]]:
+    judge = Completeness(snapshot, settings, state.first, state.date)
+    days = [] if state.insolvent else judge.days[~(judge.days > np.datetime64(settings.end, "D"))]
+    for count, day in enumerate(days):
+        if gap := judge.gap(day, state.involved):
+            return count, [str(gap)]
+    return len(days), []
