@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from steelyard.engine.measures import MEASURES
@@ -37,9 +38,8 @@ def digest_of(run: RunRecord) -> Digest:
     phases = run.rebalances.set_index("date")["phase"]
     weights = run.criterion_weights[["date", "criterion", "weight"]]
     weights.insert(1, "phase", phases.reindex(weights["date"]).to_numpy())
-    classes = run.screening.pivot(index="date", columns="ticker", values="class")
-    members = {name: classes.eq(name).astype(bool) for name in _CLASSES}
-    sizes = pd.DataFrame({name: mask.sum(axis=1) for name, mask in members.items()})
+    members = _members(run.screening, phases.index)
+    sizes = pd.DataFrame({name: mask.sum(axis=1) for name, mask in members.items()}, phases.index)
     by_phase = sizes.groupby(phases.rename("phase"))
     spread = weights.groupby(["criterion", "phase"], sort=False)["weight"]
     benchmark = {name: [run.metrics[BENCHMARK][name]] for name in MEASURES if name != "turnover"}
@@ -58,17 +58,28 @@ def digest_of(run: RunRecord) -> Digest:
                 dates="size", mean="mean", deviation="std"
             ).reset_index(),
             "class_sizes": by_phase.size().to_frame("dates").join(by_phase.mean()).reset_index(),
-            "hamming": hamming(members["long"], members["short"]),
+            "hamming": pd.DataFrame(
+                {"date": phases.index[1:], **hamming(members["long"], members["short"])}
+            ),
         },
     )
 
 
-def hamming(long: pd.DataFrame, short: pd.DataFrame) -> pd.DataFrame:
+def _members(screening: pd.DataFrame, dates: pd.Index) -> dict[str, np.ndarray]:
+    """For each class, a mask with a row a date and a column a stock."""
+    stocks, tickers = pd.factorize(screening["ticker"])
+    rows = dates.get_indexer(pd.Index(screening["date"]))
+    members = {name: np.zeros((len(dates), len(tickers)), bool) for name in _CLASSES}
+    for name, mask in members.items():
+        mask[rows, stocks] = screening["class"] == name
+    return members
+
+
+def hamming(long: np.ndarray, short: np.ndarray) -> dict[str, np.ndarray]:
     """(6.1): how many stocks changed class since the date before, in each leg and in all."""
-    moved = {"long": long.ne(long.shift()), "short": short.ne(short.shift())}
+    moved = {"long": long[1:] != long[:-1], "short": short[1:] != short[:-1]}
     moved["all"] = moved["long"] | moved["short"]
-    counts = pd.DataFrame({name: mask.sum(axis=1) for name, mask in moved.items()})
-    return counts.iloc[1:].reset_index()
+    return {name: mask.sum(axis=1) for name, mask in moved.items()}
 
 
 def findings_of(

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -101,9 +101,7 @@ class _Cluster:
             while waiting and len(running) < room:
                 task = waiting.popleft()
                 running[self.client.submit(_attempt, task, self.plugin, pure=False)] = task
-            with contextlib.suppress(TimeoutError):
-                distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
+            for future in _finished(running):
                 try:
                     outcome = self._fetch(future)
                 except TimeoutError:  # its worker died with the result, which is made again
@@ -136,6 +134,14 @@ class _Cluster:
 
     def _lost(self) -> ConfigError:
         return ConfigError(f"The scheduler at {self.address} went away. Restart it. {_RESUME}")
+
+
+def _finished(futures: Collection[distributed.Future]) -> list[distributed.Future]:
+    """Those that are done. It waits up to a second for one, so that lost workers get noticed."""
+    deadline = time.monotonic() + 1
+    while not any(future.done() for future in futures) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return [future for future in futures if future.done()]
 
 
 def _attempt(task: Task, plugin: str) -> Any:

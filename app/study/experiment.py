@@ -9,12 +9,14 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from steelyard.engine.strategy import Strategy
-from steelyard.errors import SteelyardError
+from steelyard.errors import DataError
+from steelyard.runs.assemble import describe_run
 from steelyard.store import Store
 from steelyard.store.snapshot import Snapshot
 from steelyard.study.grid import Cell, Grid
 from steelyard.study.spec import Table
-from steelyard.study.tasks import Snapshots, Task, planned_inputs
+from steelyard.study.tasks import Snapshots, Task, inputs_of
+from steelyard.workspace import parts_of
 
 
 @dataclass
@@ -30,20 +32,23 @@ class Experiment(ABC):
     def __init__(self, grid: Grid, store: Store, folder: Path) -> None:
         self.grid, self.spec, self.folder, self._store = grid, grid.study.spec, folder, store
         self.snapshots: dict[int | None, Snapshot] = {}
+        self.caveats = list(grid.caveats)  # those known before anything runs
 
     def prepare(self, cell: Cell, *more: Table) -> tuple[Strategy, dict[str, Any]]:
-        """A cell's strategy, and the inputs that its results depend on."""
-        try:
+        """A cell's strategy, and the inputs that its results depend on.
+
+        This builds every component, so a mistake shows before any run starts.
+        """
+        with self.grid.blaming(cell):
             strategy = cell.strategy(*more)
-        except SteelyardError as error:
-            raise self.grid.blame(cell, error) from error
-        as_of = strategy.settings.as_of
+            parts, as_of = parts_of(strategy), strategy.settings.as_of
         if as_of not in self.snapshots:
             self.snapshots[as_of] = self._store.snapshot(as_of)
-        try:
-            return strategy, planned_inputs(strategy, self.snapshots[as_of])
-        except SteelyardError as error:
-            raise self.grid.blame(cell, error) from error
+        if self.snapshots[as_of].prices is None:
+            raise DataError("The store has no prices. Import them with `steelyard import prices`.")
+        info = describe_run("backtest", strategy, parts, self.snapshots[as_of])
+        self.caveats += [text for text in info["caveats"] if text not in self.caveats]
+        return strategy, inputs_of(info)
 
     @abstractmethod
     def plan(self, threads: int | None) -> list[Task]: ...

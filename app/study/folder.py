@@ -88,15 +88,18 @@ def write_folder(folder: Path, info: Mapping[str, Any], tables: Mapping[str, pd.
         staging = Path(temporary)
         for name, table in tables.items():
             write_csv(table, staging / f"{name}.csv")
-        # JSON has no infinity, and a setting may.
-        finite = json.loads(json.dumps(info), parse_constant=lambda word: str(float(word)))
-        text = json.dumps(finite, indent=2, ensure_ascii=False)
+        text = json.dumps(as_stored(info), indent=2, ensure_ascii=False)
         (staging / "study.json").write_text(text + "\n", encoding="utf-8")
         for name in (*_DERIVED, "study.json"):
             if (staging / name).exists():
                 os.replace(staging / name, folder / name)
             else:
                 (folder / name).unlink(missing_ok=True)
+
+
+def as_stored(value: Any) -> Any:
+    """A value as it comes back from a JSON file, where an infinite setting is text."""
+    return json.loads(json.dumps(value), parse_constant=lambda word: str(float(word)))
 
 
 def replace_file(path: Path, content: bytes) -> None:

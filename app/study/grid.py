@@ -5,7 +5,8 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -72,9 +73,14 @@ class Grid:
             columns[key] = [c.values[key] if numeric else as_text(c.values[key]) for c in cells]
         return pd.DataFrame(columns)
 
-    def blame(self, cell: Cell, error: SteelyardError) -> SteelyardError:
-        """The same error, naming the run whose settings are wrong."""
-        return type(error)(f"{self.study.where}run {cell.name}: {error}")
+    @contextmanager
+    def blaming(self, cell: Cell) -> Iterator[None]:
+        """Make an error name the run whose settings caused it."""
+        try:
+            yield
+        except SteelyardError as error:
+            error.args = (f"{self.study.where}run {cell.name}: {error}",)
+            raise
 
     def _axes(self) -> dict[str, list[Any]]:
         spec, where = self.study.spec, self.study.where

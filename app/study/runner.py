@@ -12,7 +12,8 @@ from steelyard import __version__
 from steelyard.engine.market import MARKET_KEYS
 from steelyard.engine.planner import thread_count
 from steelyard.errors import ConfigError
-from steelyard.runs.assemble import SYNTHETIC, fingerprint
+from steelyard.report import study_report
+from steelyard.runs.assemble import fingerprint
 from steelyard.store import Store
 from steelyard.study.backtests import Backtests
 from steelyard.study.experiment import Experiment, Findings
@@ -21,6 +22,7 @@ from steelyard.study.folder import (
     TITLES,
     StudyResult,
     check_writable,
+    replace_file,
     write_folder,
 )
 from steelyard.study.grid import Grid
@@ -68,6 +70,7 @@ def run_study(
     findings = experiment.findings({k: v for k, v in ordered.items() if not isinstance(v, Failure)})
     info = _describe(experiment, tasks, outcomes, findings)
     write_folder(folder, info, findings.tables)
+    replace_file(folder / "report.html", study_report(folder).encode())
     return StudyResult(folder, info, findings.tables)
 
 
@@ -116,7 +119,7 @@ def _describe(
     study, snapshots = experiment.grid.study, list(experiment.snapshots.values())
     runs = [_status(experiment, task, outcomes.get(task.name)) for task in tasks]
     synthetic = any(snapshot.synthetic for snapshot in snapshots)
-    caveats = [SYNTHETIC] * synthetic + experiment.grid.caveats + findings.caveats
+    caveats = experiment.caveats + findings.caveats
     if failed := sum(run["status"] == "failed" for run in runs):
         caveats.append(f"{failed} of {len(runs)} runs failed, and take no part in any test.")
     return {

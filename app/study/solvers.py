@@ -18,7 +18,7 @@ from steelyard.engine.planner import Planner, thread_count
 from steelyard.engine.problem import ZERO, Book, Problem
 from steelyard.engine.screening import aligned
 from steelyard.engine.strategy import Strategy
-from steelyard.errors import ConfigError, DataError, SteelyardError
+from steelyard.errors import ConfigError, DataError
 from steelyard.plugins.solvers.exact import best_bound
 from steelyard.study.experiment import Experiment, Findings
 from steelyard.study.folder import FORMAT, SOLVES, replace_file
@@ -69,6 +69,7 @@ class Solvers(Experiment):
         self._instances: list[Instance] = []
         tasks: list[Task] = []
         seeds = tuple(self.spec.seeds or [0])
+        extra = {"seeds": list(seeds), "format": FORMAT}
         words = safe_names([[label] for label in self.spec.solvers])
         workspaces: dict[int | None, Workspace] = {}
         for cell in self.grid.cells:
@@ -76,17 +77,17 @@ class Solvers(Experiment):
             strategy = entrants[0][0]
             parts, as_of = parts_of(strategy), strategy.settings.as_of
             workspace = workspaces.setdefault(as_of, Workspace(self.snapshots[as_of], threads))
-            try:
-                with workspace.planner(strategy, parts) as planner:
-                    problems = _sample(planner, self.spec.dates)
-            except SteelyardError as error:
-                raise self.grid.blame(cell, error) from error
+            with self.grid.blaming(cell), workspace.planner(strategy, parts) as planner:
+                problems = _sample(planner, self.spec.dates)
+                self.caveats += [
+                    f"{problem.date:%Y-%m-%d}: {note}"
+                    for problem in problems
+                    for note in planner.evaluations[planner.market.day_of(problem.date)].notes
+                ]
             for problem in problems:
                 names = [f"{cell.name}_{problem.date:%Y-%m-%d}_{word}" for word in words]
                 for name, (entrant, inputs) in zip(names, entrants, strict=True):
-                    tasks.append(
-                        Solves(name, entrant, {**inputs, "seeds": [*seeds]}, problem, seeds)
-                    )
+                    tasks.append(Solves(name, entrant, {**inputs, **extra}, problem, seeds))
                 objective = parts.objective.instance
                 self._instances.append(
                     Instance(
@@ -113,7 +114,7 @@ class Solvers(Experiment):
 
     def keep(self, task: Task, outcome: Any) -> Any:
         content = io.BytesIO()
-        np.savez(content, inputs=json.dumps({"format": FORMAT, **task.inputs}), **outcome)
+        np.savez(content, inputs=json.dumps(task.inputs), **outcome)
         replace_file(self._file(task), content.getvalue())
         return outcome
 

@@ -1,6 +1,5 @@
 """A unit of a study's work, and the place where it runs: this process, or a worker."""
 
-import json
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,8 +11,8 @@ from steelyard import __version__
 from steelyard.engine.parts import Parts
 from steelyard.engine.strategy import Strategy
 from steelyard.errors import ConfigError, SteelyardError
-from steelyard.runs.assemble import describe_run
 from steelyard.store.snapshot import Snapshot
+from steelyard.study.folder import as_stored
 from steelyard.workspace import Workspace, parts_of
 
 Snapshots = Mapping[int | None, Snapshot]  # by `as_of`
@@ -101,12 +100,7 @@ def inputs_of(info: Mapping[str, Any]) -> dict[str, Any]:
         "files": info["files"],
         "software": software(info["versions"]["steelyard"], info["plugins"]),
     }
-    return dict(json.loads(json.dumps(inputs), parse_constant=lambda word: str(float(word))))
-
-
-def planned_inputs(strategy: Strategy, snapshot: Snapshot) -> dict[str, Any]:
-    """This builds every component, so a mistake shows before any run starts."""
-    return inputs_of(describe_run("backtest", strategy, parts_of(strategy), snapshot))
+    return dict(as_stored(inputs))
 
 
 def _originals(moved: Any, original: Any) -> dict[str, str]:
