@@ -121,9 +121,19 @@ def read_spells(path: str | Path, *, ban: bool) -> Spells:
         Column("end", "date", required=False, synonyms=("last day", "expiry", "lifted")),
         *(Column(name, "text", required=False) for name in (*SCOPES, *_REMARKS)),
     ]
-    table = read_table(path, columns)
+    try:
+        table = read_table(path, columns)
+    except DataError as error:
+        if " --" not in str(error):
+            raise
+        raise DataError(
+            f"{error} A rule's file takes no such option: save it as a UTF-8 CSV file, with our "
+            "column names and with dates as in 2020-03-18."
+        ) from None
     rows = [_spell(f"{path}, row {row.Index}", row, ban) for row in table.itertuples()]
     remarks = list(table.attrs["notes"])
+    if not rows:
+        remarks.append("there are no rows, so it covers nothing")
     if blank := [str(spell.row) for spell in rows if not spell.name]:
         remarks.append(f"a row that names nothing covers every stock (row {some(blank)})")
     return Spells(rows, source=Path(path).name, remarks=remarks)
