@@ -1,5 +1,7 @@
 """Whether any portfolio meets a problem's limits. Nothing else may declare a conflict."""
 
+from typing import Any
+
 import numpy as np
 
 from steelyard.engine.highs import minimise
@@ -40,7 +42,7 @@ def cheapest_with_names(
     sized = np.flatnonzero(polytope.smallest)
     # The variables are the shares of their widths that pieces take: a narrow piece must not slip
     # past its switch within the tolerance.
-    blocks = [
+    blocks: list[tuple[Any, ...]] = [  # pieces, switches, lower end, upper end
         (polytope.rows * polytope.width, 0.0, polytope.lower, polytope.upper),
         (np.eye(pieces), -1.0 * owns.T, -np.inf, 0.0),
         (owns[sized] * polytope.width, -np.diag(polytope.smallest)[sized], 0.0, np.inf),

@@ -59,7 +59,9 @@ class Polytope:
 
     def by_piece(self, values: np.ndarray) -> np.ndarray:
         """Turn coefficients of the signed weights, along the last axis, into the pieces'."""
-        return values[..., self.owner] * self.problem.side[self.owner]
+        pieces = values[..., self.owner]
+        pieces *= self.problem.side[self.owner].astype(float)
+        return pieces
 
     def sizes(self, pieces: np.ndarray) -> np.ndarray:
         return np.bincount(self.owner, pieces, len(self.caps))

@@ -92,4 +92,4 @@ class Cone:
 
 def typical(returns: np.ndarray) -> float:
     """The size of a daily return. Programmes divide by it, so that tolerances mean the same."""
-    return float(np.abs(returns).mean()) or 1.0
+    return float(np.linalg.norm(returns) / np.sqrt(returns.size)) or 1.0

@@ -19,9 +19,10 @@ class Shortfall(Programme):
     swaps = 1000
 
     def __init__(self, polytope: Polytope, returns: np.ndarray, tail: float | None = None) -> None:
-        returns = returns / typical(returns)
-        super().__init__(polytope, returns.mean(axis=0) if tail is None else None)
+        scale = typical(returns)
+        super().__init__(polytope, returns.mean(axis=0) / scale if tail is None else None)
         self.days, self.tail = polytope.by_piece(returns), tail
+        self.days /= scale
         self._hinges, self._ends = self._as_hinges()
 
     def solve(
@@ -97,6 +98,7 @@ class Shortfall(Programme):
         np.fill_diagonal(matrix[:size], 1.0)
         matrix[size:hard, :pieces], matrix[hard:, :pieces] = polytope.rows, self.days
         ends[:, size:hard], ends[1, hard:] = (polytope.lower, polytope.upper), np.inf
+        self.days = matrix[hard:, :pieces]  # frees the first copy before the transpose is made
         cost, mean = np.zeros(size), np.zeros(size)
         if self.mean is not None:
             mean = self.mean * days
