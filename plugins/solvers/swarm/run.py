@@ -8,9 +8,11 @@ from steelyard.engine.components import Solution
 from steelyard.engine.feasibility import feasible_point
 from steelyard.engine.polytope import Polytope
 from steelyard.engine.problem import Problem
-from steelyard.plugins.objectives.base import Batch, Objective
+from steelyard.errors import ConflictError, PluginError
+from steelyard.plugins.objectives.base import Batch
 from steelyard.plugins.objectives.omega import Omega
 from steelyard.plugins.solvers.exact import best_bound
+from steelyard.plugins.solvers.swarm.batches import batched
 from steelyard.plugins.solvers.swarm.finish import finish
 from steelyard.plugins.solvers.swarm.lanes import compiled
 from steelyard.plugins.solvers.swarm.omega import Days, evaluate, new_days, recentre
@@ -38,7 +40,7 @@ def solve(solver: PsoTvac, problem: Problem, objective: Any, rng: np.random.Gene
     if type(objective) is Omega:
         _search_omega(swarm, rules, new_days(problem.active_returns, layout, len(swarm.batch)))
     else:
-        _search(swarm, rules, layout, _batched(objective, problem), sign)
+        _search(swarm, rules, layout, batched(objective, problem), sign)
     weights, note = _answer(swarm, layout, polytope)
     costs = np.where(swarm.convergence <= -UNBOUNDED, -np.inf, swarm.convergence)
     details = {
@@ -70,21 +72,13 @@ def _search(swarm: Swarm, rules: Rules | None, layout: Layout, values: Batch, si
         count = propose(swarm)
         if rules is not None:
             repair(rules, swarm, count)
-        swarm.costs[:count] = values(layout.weights(swarm.batch[:count]))
-        swarm.costs[:count] *= sign
+        swarm.costs[:count] = sign * values(layout.weights(swarm.batch[:count]))
         absorb(swarm, count)
-
-
-def _batched(objective: Any, problem: Problem) -> Batch:
-    # A stranger's inherited `bind` would ignore whatever the subclass changed.
-    if isinstance(objective, Objective) or "bind" in vars(type(objective)):
-        return objective.bind(problem)
-    return lambda portfolios: np.array([float(objective(row, problem)) for row in portfolios])
 
 
 def _anchor(problem: Problem) -> np.ndarray:
     if (weights := feasible_point(problem)) is None:
-        raise ValueError("no portfolio meets this problem's limits")
+        raise ConflictError("no portfolio meets this problem's limits. Loosen one of them.")
     return weights
 
 
@@ -94,9 +88,9 @@ def _answer(swarm: Swarm, layout: Layout, polytope: Polytope) -> tuple[np.ndarra
         j for j in np.argsort(swarm.best_costs, kind="stable") if swarm.best_costs[j] < np.inf
     ]
     if not ranked:
-        raise ValueError(
+        raise PluginError(
             f"the objective was NaN or infinitely bad for all {swarm.clock['used']} portfolios "
-            "tried: it must give a number that ranks them"
+            "tried. It must give numbers that rank them."
         )
     for j in ranked:
         if (weights := finish(polytope, layout.weights(swarm.bests[j]))) is not None:

@@ -129,7 +129,7 @@ def propose(swarm: Swarm) -> int:
             count = _sample_for_trials(swarm)
         _breed(swarm, count, progress)
     for row in range(count):
-        project(swarm.batch[row], space, space.floor, space.cap)
+        project(swarm.batch[row], space)
     return min(count, swarm.plan.budget - clock.used)
 
 

@@ -31,7 +31,6 @@ class Space(NamedTuple):
     starts: tuple[int, int, int]  # of the long leg, of the short leg, and the row's end
     counts: tuple[int, int]
     budgets: tuple[float, float]
-    floor: np.ndarray  # zeros
     cap: np.ndarray
 
 
@@ -49,7 +48,7 @@ class Layout:
         budgets = float(problem.long_budget), float(problem.short_budget)
         self.cap = polytope.caps
         starts = 0, middle, self.width
-        self.space = Space(starts, counts, budgets, aligned(self.width), self.spread(self.cap))
+        self.space = Space(starts, counts, budgets, self.spread(self.cap))
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Rows from values whose last axis is by ticker."""
@@ -62,17 +61,15 @@ class Layout:
 
 
 @inlined
-def _multiplier(
-    row: np.ndarray, floor: np.ndarray, cap: np.ndarray, start: int, stop: int, budget: float
-) -> float:
+def _multiplier(row: np.ndarray, cap: np.ndarray, start: int, stop: int, budget: float) -> float:
     """The λ of (5.7), by Newton's method inside a shrinking bracket."""
     shift, low, high, stride = 0.0, -np.inf, np.inf, 1.0
     for _ in range(80):
         sums, inside = splat(0), splat(0)
         for i in range(start, stop, LANES):
-            value, lower, upper = load(row, i) - shift, load(floor, i), load(cap, i)
-            sums += least(most(value, lower), upper)
-            inside += if_less(lower, value, if_less(value, upper, 1, 0), 0)
+            value, upper = load(row, i) - shift, load(cap, i)
+            sums += least(most(value, 0), upper)
+            inside += if_less(0, value, if_less(value, upper, 1, 0), 0)
         excess, slope = total(sums) - budget, total(inside)
         if abs(excess) <= TOLERANCE * budget:
             break
@@ -91,10 +88,10 @@ def _multiplier(
 
 
 @compiled
-def project(row: np.ndarray, space: Space, floor: np.ndarray, cap: np.ndarray) -> None:
-    """(5.7) and (5.8), in place: the nearest row within these bounds that meets the budgets."""
+def project(row: np.ndarray, space: Space) -> None:
+    """(5.7) and (5.8), in place: the nearest row within the bounds that meets the budgets."""
     for leg in range(2):
         start, stop = space.starts[leg], space.starts[leg + 1]
-        shift = _multiplier(row, floor, cap, start, stop, space.budgets[leg])
+        shift = _multiplier(row, space.cap, start, stop, space.budgets[leg])
         for i in range(start, stop, LANES):
-            store(row, i, least(most(load(row, i) - shift, load(floor, i)), load(cap, i)))
+            store(row, i, least(most(load(row, i) - shift, 0), load(space.cap, i)))
