@@ -1,5 +1,5 @@
 """DuckDB storage: schema, migrations, importers and accounts."""
 
-from steelyard.store.store import Store
+from steelyard.store.store import DataWarning, Store
 
-__all__ = ["Store"]
+__all__ = ["DataWarning", "Store"]

@@ -33,6 +33,7 @@ def read_own_csv(
 ) -> pd.DataFrame:
     """Read what `write_csv` wrote. Columns in `text` stay text, with "" where they are empty."""
     types = dict.fromkeys(text, pa.string()) | dict.fromkeys(dates, pa.timestamp("us"))
+    types |= {f"'{name}": kind for name, kind in types.items()}  # as a guarded header has it
     try:
         with open(path, "rb") as stream:
             table = arrow_csv.read_csv(

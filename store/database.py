@@ -63,6 +63,9 @@ def connect(
 @contextmanager
 def create(path: Path, form: Format) -> Iterator[Connection]:
     """Build a new file aside and move it into place, so that a failure leaves none."""
+    _require_duckdb(path, form)
+    if "?" in str(path.absolute()):
+        raise DataError(f"Cannot create {path}: DuckDB misreads a ? in a path. Choose another.")
     if not path.parent.is_dir():
         raise DataError(f"Cannot create {path}: make the folder {path.parent} first.")
     with (
@@ -128,7 +131,7 @@ def _foreign(path: Path, form: Format) -> DataError:
 
 def _version(db: Connection, path: Path, form: Format) -> int:
     try:
-        row = db.execute("SELECT kind, format_version FROM steelyard").fetchone()
+        row = next(iter(db.execute("SELECT kind, format_version FROM steelyard").fetchall()), None)
     except (duckdb.CatalogException, duckdb.BinderException):
         row = None
     if row is None or row[0] != form.noun:

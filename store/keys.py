@@ -10,7 +10,7 @@ def key_codes(frames: Sequence[pd.DataFrame], key: Sequence[str]) -> list[np.nda
     """One int64 a row of each frame, equal where the keys are and sorting as they do."""
     codes = np.zeros(sum(map(len, frames)), np.int64)
     for name in key:
-        column = pd.concat([frame[name] for frame in frames], ignore_index=True)
+        column = pd.concat([frame[name] for frame in frames]) if frames[1:] else frames[0][name]
         part, values = pd.factorize(column, sort=True, use_na_sentinel=False)
         codes *= len(values)
         codes += part
@@ -19,6 +19,8 @@ def key_codes(frames: Sequence[pd.DataFrame], key: Sequence[str]) -> list[np.nda
 
 def last_by_key(frame: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
     """The last row of each key, sorted by key."""
+    if len(frame) < 2:
+        return frame.reset_index(drop=True)
     (codes,) = key_codes([frame], key)
     if (codes[1:] > codes[:-1]).all():
         return frame.reset_index(drop=True)

@@ -1,5 +1,6 @@
 """Reading and appending the rows of the store's tables."""
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -11,8 +12,6 @@ from steelyard.errors import DataError
 from steelyard.store.database import Connection
 from steelyard.store.keys import last_by_key
 from steelyard.store.schema import KEYS
-
-DATE = "datetime64[us]"
 
 
 class Tables:
@@ -28,17 +27,25 @@ class Tables:
             )
         log = log[:as_of]
         self.import_id = len(log)
+        self.appended = False
         self.undone = [undoes for _, undoes, _ in log if undoes]
         self.synthetic = any(flag for number, _, flag in log if number not in self.undone)
+
+    def _live(self) -> str:
+        undone = f" AND import_id NOT IN ({', '.join(map(str, self.undone))})"
+        return f"import_id <= {self.import_id:d}{undone if self.undone else ''}"
+
+    def spans(self, kind: str, by: str = "ticker") -> dict[str, tuple[dt.date, dt.date]]:
+        """The first and last date of each series."""
+        query = f'SELECT "{by}", min(date), max(date) FROM "{kind}" WHERE {self._live()} GROUP BY 1'
+        return {name: (first, last) for name, first, last in self.db.execute(query).fetchall()}
 
     def versions(
         self, kind: str, columns: Sequence[str] = (), tickers: Iterable[str] | None = None
     ) -> pa.Table:
         """Rows in the order written, so that a key's last row is its value."""
         chosen = ", ".join(f'"{name}"' for name in columns) or "*"
-        query = f'SELECT {chosen} FROM "{kind}" WHERE import_id <= {self.import_id:d}'
-        if self.undone:
-            query += f" AND import_id NOT IN ({', '.join(map(str, self.undone))})"
+        query = f'SELECT {chosen} FROM "{kind}" WHERE {self._live()}'
         if tickers is None:
             return self.db.sql(query).to_arrow_table()
         # Filtered here because a join in SQL need not keep the rows' order.
@@ -54,6 +61,8 @@ class Tables:
         frame = to_frame(self.versions(kind, columns, tickers))
         if kind not in ("aliases", "prices", "actions") and "ticker" in frame:
             frame["ticker"] = self.resolve(frame["ticker"])
+            if kind == "assets" and len(self.aliases):  # rows under two names complete each other
+                frame = frame.replace("", None).groupby("ticker", as_index=False).last().fillna("")
         return last_by_key(frame, KEYS[kind])
 
     @cached_property
@@ -79,6 +88,7 @@ class Tables:
             f'INSERT INTO "{kind}" BY NAME SELECT {self.import_id:d} AS import_id, * FROM incoming'
         )
         self.db.unregister("incoming")
+        self.appended = True
         if kind == "aliases":
             self.__dict__.pop("aliases", None)
 

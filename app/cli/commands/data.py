@@ -1,29 +1,146 @@
-"""Getting data into a store and out of it."""
+"""Getting data into a store and out of it, and the record of imports."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from steelyard.cli import reading_options as reading
+from steelyard.cli.options import StoreOption
+from steelyard.errors import ConfigError
+
 app = typer.Typer()
+
+_KINDS = "prices, esg, assets, caps, fx, index, actions, attributes, members or aliases"
 
 
 @app.command("import")
-def import_(kind: str, files: list[Path], store: Annotated[Path, typer.Option()]) -> None:
-    """Import files into a store."""
-    from steelyard.store import Store
+def import_(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{_KINDS}; or folder.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="CSV, Parquet or Excel, or folders.")
+    ],
+    store: StoreOption,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what is understood, and store nothing.")
+    ] = False,
+    ticker: Annotated[str | None, typer.Option(help="The stock, if the file holds one.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Of an index, its members or a single attribute.")
+    ] = None,
+    currency: Annotated[str | None, typer.Option(help="Where the file states none.")] = None,
+    base: Annotated[str | None, typer.Option(help="Rates are units per this (EUR).")] = None,
+    scale: Annotated[
+        str | None,
+        typer.Option(help="A multiplier; for ESG also 0-10, risk, risk@DATE, msci or refinitiv."),
+    ] = None,
+    provider: Annotated[str | None, typer.Option(help="Whose ESG scores these are.")] = None,
+    lag: Annotated[
+        int | None, typer.Option(metavar="DAYS", help="From a value's date to its publication.")
+    ] = None,
+    split_adjusted: Annotated[
+        bool,
+        typer.Option("--split-adjusted", help="Prices and dividends are adjusted for splits."),
+    ] = False,
+    fix_units: Annotated[
+        bool, typer.Option("--fix-units", help="Keep each stock's prices in their first unit.")
+    ] = False,
+    synthetic: Annotated[bool, typer.Option("--synthetic", help="The data is made up.")] = False,
+    map_: reading.MapOption = None,
+    sheet: reading.SheetOption = None,
+    date_format: reading.DateFormatOption = None,
+    timezone: reading.TimezoneOption = None,
+    decimal: reading.DecimalOption = None,
+    encoding: reading.EncodingOption = None,
+    missing: reading.MissingOption = None,
+) -> None:
+    """Import files into a store, all or nothing.
 
-    if kind == "folder":
-        Store(store).import_folder(files[0])
-    else:
-        Store(store).import_files(kind, files)
+    `import folder DIR` takes every file in DIR that is named after a kind.
+    """
+    options = {key: value for key, value in locals().items() if key not in _NOT_OPTIONS}
+    options["map"] = reading.parse_map(map_)
+
+    from steelyard.store import DataWarning, Store
+
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the report has them
+        if kind != "folder":
+            print(Store(store).import_files(kind, files, **options))
+        elif len(files) == 1:
+            print(Store(store).import_folder(files[0], **options))
+        else:
+            raise ConfigError("`import folder` takes one folder. Import the others in turn.")
+
+
+_NOT_OPTIONS = ("kind", "files", "store", "map_")
 
 
 @app.command()
-def export(kind: str, store: Annotated[Path, typer.Option()]) -> None:
+def export(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{_KINDS}.")],
+    store: StoreOption,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here: Parquet if named so, else CSV.")
+    ] = None,
+    as_of: Annotated[
+        int | None, typer.Option(metavar="IMPORT", help="The data as it stood after this import.")
+    ] = None,
+) -> None:
     """Write one kind of data as canonical CSV."""
     from steelyard.store import Store
     from steelyard.store.csv_files import write_csv
 
-    write_csv(Store(store).export(kind), sys.stdout.buffer)
+    frame = Store(store).export(kind, as_of)
+    if out and out.exists() and out.samefile(store):
+        raise ConfigError("--out is the store itself. Name another file.")
+    if out and out.suffix.lower() == ".parquet":
+        frame.to_parquet(out, index=False)
+    else:
+        write_csv(frame, out or sys.stdout.buffer)
+
+
+@app.command()
+def history(
+    store: StoreOption,
+    number: Annotated[
+        int | None, typer.Argument(metavar="[IMPORT]", help="Show what this import said.")
+    ] = None,
+) -> None:
+    """List a store's imports."""
+    from steelyard.cli.display import print_table
+    from steelyard.store import Store
+
+    log = Store(store).history()
+    if number is not None:
+        if not 1 <= number <= len(log):
+            raise ConfigError(f"There is no import {number}: they run from 1 to {len(log)}.")
+        print(log["summary"].iloc[number - 1])
+        return
+    rows = [
+        [
+            str(entry.id),
+            f"{entry.time:%Y-%m-%d %H:%M}",
+            entry.kind + " (synthetic)" * entry.synthetic,
+            entry.source,
+            f"undone by {entry.undone_by}" if entry.undone_by else "",
+            f"{entry.added:,}",
+            f"{entry.revised:,}",
+        ]
+        for entry in log.fillna({"undone_by": 0}).itertuples()
+    ]
+    print_table(["import", "time (UTC)", "kind", "source", "", "new", "revised"], rows, left=5)
+
+
+@app.command()
+def undo(
+    store: StoreOption,
+    number: Annotated[
+        int | None, typer.Argument(metavar="[IMPORT]", help="The default is the last.")
+    ] = None,
+) -> None:
+    """Take back an import. The values that it replaced count again."""
+    from steelyard.store import Store
+
+    print(f"Undid import {Store(store).undo(number)}.")

@@ -1,0 +1,9 @@
+"""Sources for `steelyard fetch`. `steelyard.store.fetching` states what a source must do."""
+
+from steelyard.engine.hookspecs import Factories, hookimpl
+from steelyard.plugins.sources.yahoo import Yahoo
+
+
+@hookimpl
+def steelyard_sources() -> Factories:
+    return {"yahoo": Yahoo}

@@ -1,0 +1,109 @@
+"""The record of imports. An undo is one more entry, so no earlier state is ever lost."""
+
+import datetime as dt
+
+import pandas as pd
+
+from steelyard.errors import DataError
+from steelyard.store.database import Connection, transaction
+from steelyard.store.importing.report import ImportReport
+from steelyard.store.importing.splits import check_splits
+from steelyard.store.schema import KEYS
+from steelyard.store.tables import Tables, to_frame
+
+
+def record(db: Connection, report: ImportReport, synthetic: bool) -> None:
+    parts = report.parts
+    _append(
+        db,
+        id=report.id,
+        kind=", ".join(dict.fromkeys(part.kind for part in parts)),
+        source=", ".join(dict.fromkeys(part.source for part in parts)),
+        added=sum(part.added for part in parts),
+        revised=sum(part.revised for part in parts),
+        synthetic=synthetic,
+        rescaled=any(part.rescaled for part in parts),
+        summary=str(report),
+    )
+
+
+def _append(db: Connection, **entry: object) -> None:
+    entry["time"] = dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)
+    # A file's name may hold bytes that are not text.
+    values = [
+        v.encode(errors="replace").decode() if isinstance(v, str) else v for v in entry.values()
+    ]
+    marks = ", ".join("?" * len(entry))
+    db.execute(f"INSERT INTO imports ({', '.join(entry)}) VALUES ({marks})", values)
+
+
+def entries(db: Connection) -> pd.DataFrame:
+    query = """
+        SELECT i.id, i.time, i.kind, i.source, i.added, i.revised, i.synthetic,
+            undo.id AS undone_by, i.summary
+        FROM imports i LEFT JOIN imports undo ON undo.undoes = i.id ORDER BY i.id
+    """
+    return to_frame(db.sql(query).to_arrow_table()).astype({"undone_by": "Int64"})
+
+
+def undo(db: Connection, number: int | None) -> int:
+    """Take back an import: by default, the last that still counts. Gives its number."""
+    log = entries(db)
+    live = log.loc[(log["kind"] != "undo") & log["undone_by"].isna(), "id"].tolist()
+    if not live:
+        raise DataError("There is no import left to undo.")
+    number = live[-1] if number is None else number
+    if number not in live:
+        raise DataError(
+            f"{number} is not an import that can be undone. `steelyard history` lists them; to "
+            "bring back one that was undone, import its file again."
+        )
+    if later := _built_on(db, number, [other for other in live if other > number]):
+        raise DataError(
+            f"Import {later} revised or built on the data of import {number}. Undo {later} first."
+        )
+    with transaction(db):
+        source, summary = f"import {number}", f"Undid import {number}."
+        _append(
+            db,
+            id=len(log) + 1,
+            kind="undo",
+            source=source,
+            added=0,
+            revised=0,
+            synthetic=False,
+            rescaled=False,
+            undoes=number,
+            summary=summary,
+        )
+        tables = Tables(db)
+        check_splits(tables, list(tables.spans("actions")), f"Without import {number}")
+    return number
+
+
+def _built_on(db: Connection, number: int, later: list[int]) -> int | None:
+    """The last of the later imports that would be wrong without this one."""
+    if not later:
+        return None
+    among = f"({', '.join(map(str, later))})"
+    queries = []
+    for kind, key in KEYS.items():
+        names = ", ".join(f'"{name}"' for name in key)
+        queries.append(
+            f'SELECT b.import_id FROM "{kind}" a JOIN "{kind}" b USING ({names}) '
+            f"WHERE a.import_id = {number:d} AND b.import_id IN {among}"
+        )
+    # Later prices are on the basis that a rescaling set, or were restored by this import's splits.
+    queries.append(
+        f"""SELECT import_id FROM prices WHERE import_id IN {among} AND ticker IN (
+            SELECT ticker FROM prices JOIN imports ON id = import_id
+            WHERE id = {number:d} AND rescaled)"""
+    )
+    queries.append(
+        f"""SELECT p.import_id FROM prices p JOIN actions a USING (ticker)
+            WHERE p.import_id IN {among} AND p.split_adjusted
+            AND a.import_id = {number:d} AND a.action = 'split'"""
+    )
+    return db.execute(f"SELECT max(import_id) FROM ({' UNION ALL '.join(queries)})").fetchall()[0][
+        0
+    ]

@@ -1,0 +1,193 @@
+"""Gathering one kind's files into one set of rows, before the store is touched."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from steelyard.errors import ConfigError, DataError
+from steelyard.store.importing.faults import show, some
+from steelyard.store.importing.kinds import (
+    OPTION_KINDS,
+    SPECS,
+    ImportOptions,
+    kind_named,
+    spec_for,
+    unsuitable,
+)
+from steelyard.store.importing.report import Summary
+from steelyard.store.importing.rules import canonical
+from steelyard.store.keys import key_codes
+from steelyard.store.reading.convert import Parsed
+from steelyard.store.reading.files import open_sheets, stem_of
+from steelyard.store.reading.reader import parse_sheets
+from steelyard.store.reading.sheet import frame_sheet
+from steelyard.store.schema import KEYS
+
+_ONE_KIND_ONLY = ("ticker", "name", "currency", "scale", "map")
+
+
+@dataclass
+class Batch:
+    kind: str
+    rows: pd.DataFrame  # indexed by row number in the file
+    sources: list[str]
+    ends: np.ndarray  # where each source's rows end
+    options: ImportOptions
+    summary: Summary
+
+    def place(self, position: int) -> str:
+        source = self.sources[np.searchsorted(self.ends, position, side="right")]
+        return f"{source}, row {self.rows.index[position]}"
+
+
+def from_frames(
+    kind: str, frames: Mapping[str, pd.DataFrame], options: ImportOptions, source: str
+) -> Batch:
+    """`frames` are keyed by how messages name them."""
+    _require_suitable(kind, options)
+    for frame in frames.values():
+        if not isinstance(frame, pd.DataFrame):
+            raise ConfigError(f"The data must be a pandas DataFrame, not a {type(frame).__name__}.")
+    spec = spec_for(kind, options)
+    parsed = (parse_sheets([frame_sheet(f, name)], spec, options) for name, f in frames.items())
+    return _batch(kind, parsed, options, source)
+
+
+def from_files(kind: str, paths: Sequence[Path], options: ImportOptions) -> Batch:
+    """A folder stands for the files in it, at any depth."""
+    _require_suitable(kind, options)
+    files = [file for path in paths for file in (_files_in(path) if path.is_dir() else [path])]
+    if not files:
+        raise DataError(f"There are no files to import in {some(paths) or 'an empty list'}.")
+    if len(files) > 1 and options.ticker and any(path.is_dir() for path in paths):
+        raise ConfigError("--ticker would give every file in the folder one name. Leave it out.")
+    spec = spec_for(kind, options)
+    parsed = (parse_sheets(open_sheets(file, options), spec, options) for file in files)
+    return _batch(kind, parsed, options, some(paths, 3))
+
+
+def from_folder(folder: Path, options: ImportOptions) -> tuple[list[Batch], list[str]]:
+    """A batch for each file or subfolder that is named after a kind, and what was skipped."""
+    for name in _ONE_KIND_ONLY:
+        if getattr(options, name):
+            raise ConfigError(f"--{name} is for one kind of data. Import that file by itself.")
+    if not folder.is_dir():
+        raise DataError(f"There is no folder {folder}. Check the path.")
+    found: dict[str | None, list[Path]] = defaultdict(list)
+    for path in sorted(folder.iterdir()):
+        found[kind_named(stem_of(path))].append(path)
+    skipped = [f"{path.name} is not named after a kind of data" for path in found.pop(None, [])]
+    if not found:
+        raise DataError(
+            f"No file in {folder} is named after a kind of data ({', '.join(SPECS)}). If it has a "
+            f"file a ticker, use `steelyard import prices {folder}`."
+        )
+    batches = [
+        from_files(kind, found[kind], replace(options, **unsuitable(kind, options)))
+        for kind in SPECS
+        if kind in found
+    ]
+    return batches, skipped
+
+
+def _files_in(folder: Path) -> list[Path]:
+    found = []
+    for root, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        litter = (".", "~$", "Thumbs.db", "desktop.ini")
+        found += [Path(root, name) for name in names if not name.startswith(litter)]
+    return sorted(found)
+
+
+def _require_suitable(kind: str, options: ImportOptions) -> None:
+    for name in unsuitable(kind, options):
+        kinds = ", ".join(OPTION_KINDS[name])
+        raise ConfigError(f"--{name.replace('_', '-')} is for {kinds}, not {kind}. Leave it out.")
+
+
+def _batch(kind: str, files: Iterable[Parsed], options: ImportOptions, source: str) -> Batch:
+    frames, sources, layouts = [], [], {}
+    noted: dict[str, list[str]] = defaultdict(list)
+    for file in files:
+        frames.append(canonical(kind, file, options))
+        sources.append(file.source)
+        read_as = [
+            f"{theirs} as {ours}" for ours, theirs in file.headers.items() if _renamed(ours, theirs)
+        ]
+        layouts[file.layout + (f"; {', '.join(read_as)}" if read_as else "")] = None
+        for note in file.notes + (["no rows of data"] if frames[-1].empty else []):
+            noted[note].append(file.source)
+    notes = [
+        note if len(where) == len(sources) else f"{some(where, 2)}: {note}"
+        for note, where in noted.items()
+    ]
+    filled = [frame for frame in frames if len(frame)]
+    if not filled and kind != "actions":  # a stock may well have had no dividend
+        raise DataError(f"{source} has nothing to import: {'; '.join(notes)}. Check the export.")
+    summary = Summary(kind, source, some(layouts, 3), notes=notes)
+    rows = pd.concat(filled) if len(filled) > 1 else (filled or frames)[0]
+    return Batch(kind, rows, sources, np.cumsum([len(f) for f in frames]), options, summary)
+
+
+def _renamed(ours: str, theirs: str) -> bool:
+    return bool(theirs) and theirs.lower().replace(" ", "_") != ours
+
+
+def unique_rows(batch: Batch) -> pd.DataFrame:
+    """The rows sorted by key, once each. Rows of one key may complete each other, but not differ."""
+    key = KEYS[batch.kind]
+    (codes,) = key_codes([batch.rows], key)
+    if (codes[1:] > codes[:-1]).all():
+        return batch.rows.reset_index(drop=True)
+    order = np.argsort(codes, kind="stable")
+    leads = np.append(True, np.diff(codes[order]) != 0)
+    del codes
+    twins = order[~leads]
+    group = (np.cumsum(leads) - 1)[~leads]
+    order = order[leads]
+    columns = {}
+    for name in list(batch.rows):
+        column = batch.rows[name].array
+        columns[name] = column.take(order)
+        if len(twins) and name not in key:
+            shared = np.unique(group)
+            _reconcile(
+                batch,
+                name,
+                columns[name],
+                np.append(order[shared], twins),
+                np.append(shared, group),
+            )
+        if name not in key:
+            del batch.rows[name]  # so that a large import is not held twice
+    if len(twins):
+        batch.summary.notes.append(f"repeated rows, stored once: {len(twins):,}")
+    return pd.DataFrame(columns, copy=False)
+
+
+def _reconcile(
+    batch: Batch,
+    name: str,
+    kept: pd.api.extensions.ExtensionArray,
+    at: np.ndarray,
+    group: np.ndarray,
+) -> None:
+    """Fill each group's kept cell from its first that is not blank, and refuse a disagreement."""
+    cells = pd.DataFrame({"at": at, "group": group, "value": batch.rows[name].array.take(at)})
+    cells = cells[~is_blank(cells["value"])].drop_duplicates(["group", "value"])
+    clash = cells[cells.duplicated("group", keep=False)]
+    if len(clash):
+        pair = clash[clash["group"] == clash["group"].iloc[0]].iloc[:2]
+        key = " ".join(show(batch.rows[k].iloc[pair["at"].iloc[0]]) for k in KEYS[batch.kind])
+        both = " and ".join(f"{show(v)} in {batch.place(p)}" for p, _, v in pair.itertuples(False))
+        raise DataError(f"Two values of {name} for {key.strip()}: {both}. Remove the wrong one.")
+    kept[cells["group"].to_numpy()] = cells["value"].array
+
+
+def is_blank(cells: pd.Series) -> pd.Series:
+    return cells.isna() | (cells == "") if cells.dtype == "str" else cells.isna()

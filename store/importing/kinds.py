@@ -1,0 +1,147 @@
+"""The kinds of data: their canonical columns, and the options that each takes."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from steelyard.errors import ConfigError, suggest
+from steelyard.store.reading.headers import WORDS
+from steelyard.store.reading.spec import Column, ReadOptions, Spec
+
+PILLARS = ("environmental", "social", "governance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions(ReadOptions):
+    name: str | None = None
+    base: str | None = None
+    currency: str | None = None
+    scale: str | float | None = None
+    provider: str | None = None
+    lag: int | None = None
+    split_adjusted: bool = False
+    fix_units: bool = False
+    synthetic: bool = False
+    dry_run: bool = False
+
+
+# Options that are not listed suit every kind.
+OPTION_KINDS = {
+    "ticker": ("prices", "esg", "caps", "actions", "attributes"),
+    "name": ("index", "members", "attributes"),
+    "base": ("fx",),
+    "currency": ("prices", "assets", "caps", "index", "fx"),
+    "scale": ("prices", "esg", "caps", "index", "fx", "attributes"),
+    "provider": ("esg",),
+    "lag": ("esg", "attributes"),
+    "split_adjusted": ("prices", "actions"),
+    "fix_units": ("prices",),
+}
+
+_DATE, _TICKER = Column("date", "date"), Column("ticker", "text")
+_AVAILABLE = Column("available", "date", required=False)
+_QUOTES = tuple(WORDS["columns"]["close"])
+_SYMBOLS = ("ticker", "symbol", "ric", "code")
+
+
+def _numbers(*names: str) -> list[Column]:
+    return [Column(name, "number", required=False) for name in names]
+
+
+def _texts(*names: str) -> list[Column]:
+    return [Column(name, "text", required=False) for name in names]
+
+
+def _series(*columns: Column, values: tuple[str, ...], key: str = "ticker") -> Spec:
+    return Spec([_DATE, *columns], values, key, key_from_name=True, skip_missing=True)
+
+
+# In the order in which one import takes them: prices need to know their splits.
+SPECS = {
+    "aliases": Spec(
+        [
+            Column("alias", "text", synonyms=("isin", "ric", "sedol", "cusip", "figi", "code")),
+            _TICKER,
+        ]
+    ),
+    "assets": Spec([_TICKER, *_texts("name", "country", "currency", "sector")], skip_missing=True),
+    "actions": Spec(
+        [
+            _DATE,
+            _TICKER,
+            *_texts("action"),
+            Column("value", "ratio", required=False, blank=True, synonyms=("amount", "ratio")),
+            Column("dividend", "number", required=False),
+            Column("split", "ratio", required=False),
+        ],
+        values=("value", "dividend", "split", "action"),
+        key_from_name=True,
+    ),
+    "prices": _series(
+        _TICKER,
+        *_numbers("close", "open", "high", "low", "adj_close", "volume"),
+        values=("close", "adj_close"),
+    ),
+    "esg": _series(
+        _TICKER,
+        *(Column(name, "score", required=False) for name in ("esg", *PILLARS)),
+        _AVAILABLE,
+        *_texts("provider"),
+        values=("esg",),
+    ),
+    "caps": _series(_TICKER, *_numbers("market_cap"), *_texts("currency"), values=("market_cap",)),
+    "fx": _series(
+        Column("currency", "text", synonyms=("pair", *_SYMBOLS)),
+        Column("rate", "number", synonyms=("fx rate", "exchange rate", "close", *_QUOTES, "value")),
+        values=("rate",),
+        key="currency",
+    ),
+    "index": _series(
+        Column("name", "text", synonyms=("index name", *_SYMBOLS)),
+        Column("close", "number", synonyms=(*_QUOTES, "level", "index level", "value")),
+        *_numbers("open", "high", "low", "adj_close"),
+        *_texts("currency"),
+        values=("close", "adj_close"),
+        key="name",
+    ),
+    "attributes": Spec(
+        [_DATE, _TICKER, _AVAILABLE], key_from_name=True, skip_missing=True, any_numbers=True
+    ),
+    "members": Spec(
+        [
+            _TICKER,
+            *(Column(name, "date", required=False) for name in ("start", "end", "date")),
+            Column("index", "text", required=False, synonyms=("index name",)),
+            Column("action", "text", required=False, synonyms=("change",)),
+            Column("member", "number", required=False, synonyms=("is member", "in index")),
+        ]
+    ),
+}
+
+
+def kind_named(word: str) -> str | None:
+    kind = {"market_caps": "caps"}.get(word.lower(), word.lower())
+    return kind if kind in SPECS else None
+
+
+def require_kind(word: str) -> str:
+    kind = kind_named(word)
+    if kind is None:
+        raise ConfigError(f"There is no kind of data called {word!r}. {suggest(word, SPECS)}")
+    return kind
+
+
+def spec_for(kind: str, options: ImportOptions) -> Spec:
+    if kind == "attributes" and options.name:  # one attribute, which may then be wide
+        value = Column("value", "number", synonyms=(options.name,))
+        return _series(_TICKER, _AVAILABLE, value, values=("value",))
+    return SPECS[kind]
+
+
+def unsuitable(kind: str, options: ImportOptions) -> dict[str, Any]:
+    """The options that are set and mean nothing for this kind, with their defaults."""
+    return {
+        option.name: option.default
+        for option in fields(options)
+        if kind not in OPTION_KINDS.get(option.name, (kind,))
+        and getattr(options, option.name) != option.default
+    }

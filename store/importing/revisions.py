@@ -1,0 +1,86 @@
+"""Telling new and revised rows from those that the store has already."""
+
+import numpy as np
+import pandas as pd
+
+from steelyard.errors import DataError
+from steelyard.store import members
+from steelyard.store.importing.batches import is_blank
+from steelyard.store.importing.faults import show, some
+from steelyard.store.importing.report import Summary
+from steelyard.store.keys import positions
+from steelyard.store.schema import KEYS
+
+
+def changes(kind: str, rows: pd.DataFrame, old: pd.DataFrame, summary: Summary) -> pd.DataFrame:
+    """The rows that say something new. A blank cell never erases a stored value."""
+    if kind == "members":
+        old = members.current(old)
+    at = positions(rows, old, KEYS[kind])
+    known = at >= 0
+    before = old.take(at[known]).set_axis(rows.index[known])
+    revised = np.zeros(len(rows), bool)
+    for name in rows.columns.drop([*KEYS[kind], "split_adjusted"], errors="ignore"):
+        cells = rows.loc[known, name]
+        if kind != "members":  # where a blank end means that the stock is a member again
+            cells = cells.mask(is_blank(cells), before[name])
+            rows.loc[known, name] = cells
+        differs = (cells != before[name]) & ~(cells.isna() & before[name].isna())
+        if differs.any() and not revised.any():
+            row = differs.idxmax()
+            key = " ".join(show(rows.at[row, part]) for part in KEYS[kind]).strip()
+            summary.notes.append(
+                f"revised, for example {key}: {name} {show(before.at[row, name])} is now "
+                f"{show(cells[row])}"
+            )
+        revised[known] |= differs.to_numpy()
+    if kind == "members":
+        revised |= known & _in_changed_list(rows, old, known)
+    summary.added, summary.revised = int((~known).sum()), int(revised.sum())
+    return rows[~known | revised]
+
+
+def _in_changed_list(rows: pd.DataFrame, old: pd.DataFrame, known: np.ndarray) -> np.ndarray:
+    """A day's list replaces the stored one as a whole, so all of it is written if any changed."""
+    day = ["name", "start"]
+    groups = rows.assign(known=known).groupby(day)["known"]
+    sizes = old[old["listed"]].groupby(day).size()
+    stored = sizes.reindex(pd.MultiIndex.from_frame(rows[day])).to_numpy()
+    same = groups.transform("all") & (groups.transform("size") == stored)
+    return (rows["listed"] & ~same).to_numpy()
+
+
+def on_stored_base(rows: pd.DataFrame, old: pd.DataFrame, summary: Summary) -> pd.DataFrame:
+    """A store has one base currency. Rates on another are crossed through it."""
+    base = rows["base"].iloc[0]
+    if old.empty or (stored := old["base"].iloc[0]) == base:
+        return rows
+    bridge = rows["date"].map(rows[rows["currency"] == stored].set_index("date")["rate"])
+    if bridge.isna().any():
+        raise DataError(
+            f"{summary.source} is per {base} and the store's rates are per {stored}, but it has no "
+            f"{stored} rate on {show(rows['date'][bridge.isna()].min())}. Add that, or use a file "
+            f"that is per {stored}."
+        )
+    own = rows["currency"] == stored
+    crossed = rows.assign(
+        currency=rows["currency"].mask(own, base),
+        rate=rows["rate"].mask(own, 1.0) / bridge,
+        base=stored,
+    )
+    summary.notes.append(f"crossed to the store's base, {stored}")
+    return crossed.sort_values(KEYS["fx"], ignore_index=True)
+
+
+def check_aliases(aliases: pd.Series, priced: set[str], summary: Summary) -> None:
+    if chained := sorted(set(aliases.index) & set(aliases)):
+        raise DataError(
+            f"{summary.source}: {some(chained)} would be both an alias and a ticker. Point every "
+            "alias straight at its ticker."
+        )
+    if taken := sorted(set(aliases.index) & priced):
+        raise DataError(
+            f"{summary.source}: the store has prices or actions under {some(taken)}, so they are "
+            "tickers and cannot be aliases. Swap the columns with --map alias=COLUMN --map "
+            "ticker=COLUMN, or import the aliases before the prices."
+        )

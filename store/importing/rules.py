@@ -1,0 +1,299 @@
+"""Each kind's rules: from a file's typed table to rows in the shape of the store's."""
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from steelyard.errors import ConfigError, DataError
+from steelyard.store.importing import scores
+from steelyard.store.importing.codes import country_code, currency_code
+from steelyard.store.importing.faults import recode, refuse, some
+from steelyard.store.importing.kinds import PILLARS, ImportOptions, kind_named
+from steelyard.store.reading.cells import is_missing
+from steelyard.store.reading.convert import Parsed, describe_rows
+from steelyard.store.reading.headers import own_name, plain
+
+_NAT = np.datetime64("NaT", "us")
+_GENERIC_STEMS = re.compile(r"(?i)|.*(data|prices?|export|download|history|table|stdin|quotes).*")
+_ACTIONS = {
+    "split": ("splits", "stocksplit", "stocksplits", "reversesplit"),
+    "dividend": ("dividends", "div", "cashdividend"),
+    "delisting": ("delist", "delisted"),
+}
+
+
+def canonical(kind: str, file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    """The rows to store. Their index is still the file's row number."""
+    if file.frame.empty:
+        return file.frame
+    if "ticker" in file.frame:
+        _check_tickers(file, options)
+    return _RULES[kind](file, options)
+
+
+def _check_tickers(file: Parsed, options: ImportOptions) -> None:
+    tickers = file.frame["ticker"]
+    names = tickers.unique()
+    if file.named_by_file:
+        generic = kind_named(names[0]) or _GENERIC_STEMS.fullmatch(names[0])
+        if generic and not re.fullmatch(r"[A-Z]{1,4}(\.\w+)?", names[0]):
+            raise DataError(
+                f"{file.source} has no ticker column, and is not named after a stock. Add "
+                "--ticker NAME if it holds one stock, or name the column with --map ticker=COLUMN."
+            )
+        file.notes.append("the ticker is the file's name; --ticker gives another")
+    if options.ticker and len(names) > 1:
+        raise ConfigError(f"{file.source} names its tickers ({some(names)}). Leave out --ticker.")
+    if options.ticker:
+        file.frame["ticker"] = options.ticker
+    odd = [name for name in names if len(name) > 200 or re.search(r"[\x00-\x1f\x7f]", name)]
+    if odd:
+        problem = "holds a control character, or is over 200 characters long. Mend the cell."
+        refuse(file, tickers.str[:60], tickers.isin(odd), problem)
+
+
+def _filled(frame: pd.DataFrame, **blanks: object) -> pd.DataFrame:
+    return frame.assign(**{name: blank for name, blank in blanks.items() if name not in frame})
+
+
+def _scaled(frame: pd.DataFrame, names: list[str], options: ImportOptions) -> pd.DataFrame:
+    if options.scale is None:
+        return frame
+    try:
+        factor = float(options.scale)
+    except ValueError:
+        factor = math.nan
+    if not 0 < factor < math.inf:
+        raise ConfigError(f"--scale is a positive multiplier such as 1e6, not {options.scale!r}.")
+    return frame.assign(**{name: frame[name] * factor for name in names})
+
+
+def stated_currency(text: str | None, option: str = "--currency") -> str:
+    code = currency_code(text) if text else ""
+    if code is None:
+        raise ConfigError(f"{option} {text!r} is not a currency. Use a code such as USD or GBp.")
+    return code
+
+
+def _without_marks(cells: pd.Series) -> pd.Series:
+    """Vendors' marks as blanks. NA and NC stay: they are also countries and names."""
+    marks = [w for w in cells.unique() if is_missing(w) and not (len(w) == 2 and w.isalpha())]
+    return cells.mask(cells.isin(marks), "")
+
+
+def _currencies(file: Parsed, options: ImportOptions) -> pd.Series:
+    """The file's own, or else --currency, or else one in the header, as in `Market Cap (USD)`."""
+    title = " ".join(file.headers.get(name, "") for name in ("market_cap", "close"))
+    in_title = re.search(r"[(\[].*\b(USD|EUR|GBP|GBp|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN)\b", title)
+    default = stated_currency(options.currency) or (in_title[1] if in_title else "")
+    return recode(
+        file,
+        _filled(file.frame, currency="")["currency"],
+        lambda word: default if is_missing(word) else currency_code(word),
+        "is not a currency. Use an ISO code such as USD, or GBp for pence.",
+    )
+
+
+def _quotes(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = _filled(
+        file.frame, **dict.fromkeys(["close", "adj_close", "open", "high", "low"], np.nan)
+    )
+    for name in ("close", "adj_close"):
+        problem = "is not positive. Mend it, or add --missing 0 if zero marks a missing price."
+        refuse(file, frame[name], frame[name] <= 0, problem)
+    if "close" not in file.frame:
+        frame["close"] = frame["adj_close"]
+    elif (absent := frame["close"].isna()).any():
+        file.notes.append(f"without close, skipped: {describe_rows(frame.index[absent])}")
+        frame = frame[~absent]
+    for name in ("open", "high", "low"):
+        refuse(file, frame[name], frame[name] < 0, "is negative. Mend or empty the cell.")
+        if (zero := frame[name] == 0).any():
+            file.notes.append(f"{name} of 0 taken as missing: {describe_rows(frame.index[zero])}")
+            frame[name] = frame[name].mask(zero)
+    if (crossed := frame["high"] < frame["low"]).any():
+        file.notes.append(f"high is below low: {describe_rows(frame.index[crossed])}")
+    return _scaled(frame, ["close", "adj_close", "open", "high", "low"], options)
+
+
+def _prices(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = _filled(_quotes(file, options), volume=np.nan)
+    refuse(file, frame["volume"], frame["volume"] < 0, "is negative. Mend or empty the cell.")
+    if plain(file.headers.get("volume", "")) in ("vo", "turnoverbyvolume"):
+        frame["volume"] *= 1000
+        file.notes.append("Datastream's volumes are in thousands: stored as shares")
+    return frame.assign(split_adjusted=options.split_adjusted)
+
+
+def _index(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    file.frame["currency"] = _currencies(file, options)
+    if "close" in file.frame and "adj_close" in file.frame:
+        file.notes.append("an index has one level: close is stored, and adj_close skipped")
+    frame = _quotes(file, options).drop(columns="adj_close")
+    names = frame["name"].unique()
+    if len(names) > 1 and options.name:
+        raise ConfigError(f"{file.source} holds several indices ({some(names)}): drop --name.")
+    if len(names) == 1 and (options.name or plain(file.headers.get("name", "")) != "name"):
+        frame["name"] = options.name or file.stem or "index"
+    return frame
+
+
+def _available(file: Parsed, options: ImportOptions) -> pd.Series:
+    frame = _filled(file.frame, available=_NAT)
+    if options.lag is None:
+        return frame["available"]
+    if not isinstance(options.lag, int) or not 0 <= options.lag <= 3660:
+        raise ConfigError(f"--lag is a number of days from 0 to 3660, not {options.lag!r}.")
+    return frame["available"].fillna(frame["date"] + np.timedelta64(options.lag, "D"))
+
+
+def _esg(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = scores.standardise(file, options.scale)
+    frame = _filled(frame, provider="", **dict.fromkeys(PILLARS, np.nan))
+    frame["provider"] = frame["provider"].mask(frame["provider"] == "", options.provider or "")
+    return frame.assign(available=_available(file, options))
+
+
+def _assets(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = _filled(file.frame, name="", country="", sector="")
+    countries = _without_marks(frame["country"])
+    codes = {word: country_code(word) for word in countries.unique() if word}
+    if unknown := [word for word, code in codes.items() if not code]:
+        file.notes.append(f"countries kept as written, with no ISO code: {some(unknown)}")
+    return frame.assign(
+        name=_without_marks(frame["name"]),
+        country=recode(file, countries, lambda word: codes.get(word) or word, ""),
+        currency=_currencies(file, options),
+        sector=_without_marks(frame["sector"]),
+    )
+
+
+def _caps(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = _scaled(file.frame, ["market_cap"], options)
+    refuse(file, frame["market_cap"], frame["market_cap"] < 0, "is negative. Mend the cell.")
+    if options.scale is None and frame["market_cap"].median() < 1e6:
+        file.notes.append("stored as written, but these look like millions: if so, add --scale 1e6")
+    currencies = _currencies(file, options)
+    if (currencies == "").all():
+        file.notes.append("no currency is stated; if all are in one, add it as in --currency USD")
+    return frame.assign(currency=currencies)
+
+
+def _pair(label: str, base: str) -> tuple[str, bool] | None:
+    """The currency in USD, EURUSD=X or USD/EUR, and whether it is quoted the other way round."""
+    if len(label) == 3:
+        return (code, False) if (code := currency_code(label)) else None
+    pair = re.fullmatch(r"([A-Z]{3})[-/_ ]?([A-Z]{3})(=X?|( \w+)? CURNCY)?", label.upper())
+    if not pair or base not in pair.group(1, 2):
+        return None
+    return (pair[2], False) if pair[1] == base else (pair[1], True)
+
+
+def _fx(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    base = stated_currency(options.base or "EUR", "--base")
+    frame = _scaled(file.frame, ["rate"], options)
+    if options.currency and frame["currency"].nunique() == 1:
+        frame["currency"] = stated_currency(options.currency)
+    pairs = {label: pair for label in frame["currency"].unique() if (pair := _pair(label, base))}
+    known = frame["currency"].isin(pairs)
+    if not pairs:
+        problem = f"is neither a currency nor a pair with {base}. Set --currency or --base."
+        refuse(file, frame["currency"], ~known, problem)
+    if not known.all():
+        others = some(frame.loc[~known, "currency"].unique())
+        file.notes.append(f"neither a currency nor a pair with {base}, skipped: {others}")
+    frame = frame[known]
+    refuse(file, frame["rate"], frame["rate"] <= 0, "is not positive. Mend or empty the cell.")
+    inverse = frame["currency"].isin([label for label, pair in pairs.items() if pair[1]])
+    frame = frame.assign(
+        rate=frame["rate"].mask(inverse, 1 / frame["rate"]),
+        currency=recode(file, frame["currency"], lambda label: pairs[label][0], ""),
+        base=base,
+    )
+    own = frame["currency"] == base
+    problem = f"is for {base}, the base, and is not 1. Name the file's base, as in --base USD."
+    refuse(file, frame["rate"], own & (frame["rate"] != 1), problem)
+    file.notes.append(f"rates are units per {base}")
+    return frame[~own]
+
+
+def _actions(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = file.frame
+    if "action" in frame:
+        words = {word: name for name, others in _ACTIONS.items() for word in (name, *others)}
+        problem = "is not split, dividend or delisting. Mend or remove the row."
+        frame = _filled(frame, value=np.nan, dividend=np.nan, split=np.nan)
+        frame["action"] = recode(file, frame["action"], lambda w: words.get(plain(w)), problem)
+        for name in ("dividend", "split"):
+            frame["value"] = frame["value"].fillna(frame[name].where(frame["action"] == name))
+    elif named := [name for name in ("dividend", "split") if name in frame]:
+        # Yahoo's form: a column for each, with 0 on the days when nothing happened.
+        frame = pd.concat(frame.assign(action=name, value=frame[name]) for name in named)
+        frame = frame[frame["value"].fillna(0) != 0]
+    else:
+        raise DataError(f"{file.source} has no action column. Name it with --map action=COLUMN.")
+    value, action = frame["value"], frame["action"]
+    for bad, meaning in (
+        ((action == "split") & ~(value > 0), "a split's new shares per old, such as 2 or 0.1"),
+        ((action == "dividend") & ~(value >= 0), "a dividend's cash a share"),
+        ((action == "delisting") & (value < -1), "a delisting's final return, such as -0.3"),
+    ):
+        refuse(file, value, bad, f"cannot be {meaning}. Mend the cell.")
+    return frame[["ticker", "date", "action", "value"]].assign(
+        split_adjusted=options.split_adjusted
+    )
+
+
+def _attributes(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = file.frame.assign(available=_available(file, options))
+    fixed = ["ticker", "date", "available"]
+    rows = pd.concat(
+        frame[fixed].assign(name=own_name(options.name or name), value=frame[name])
+        for name in frame.columns.drop(fixed)
+    )
+    return _scaled(rows[rows["value"].notna()], ["value"], options)
+
+
+def _members(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    frame = _filled(file.frame, index="", end=_NAT)
+    if "action" in frame and frame["action"].str.match("(?i)(remov|del|drop|out|exit|leav)").any():
+        raise DataError(
+            f"{file.source} lists changes to an index. Give ticker, start, end, or a full list of "
+            "the members on each date."
+        )
+    listed = "start" not in frame and "end" not in file.frame
+    start = "start" if "start" in frame else "date"
+    if start not in frame:
+        raise DataError(
+            f"{file.source} has no start or date column. Name it with --map start=COLUMN, or with "
+            "--map date=COLUMN if each date has a full list of members."
+        )
+    if "member" in frame:
+        frame = frame[frame["member"].fillna(0) != 0]
+    refuse(file, frame[start], frame[start].isna(), "is needed. Fill in the date.")
+    refuse(file, frame["end"], frame["end"] < frame[start], "is before the start. Mend the row.")
+    if options.name and frame["index"].nunique() > 1:
+        raise ConfigError(f"{file.source} holds several indices: drop --name.")
+    names = options.name or frame["index"].mask(frame["index"] == "", file.stem or "members")
+    return frame[["ticker", "end"]].assign(name=names, start=frame[start], listed=listed)
+
+
+def _aliases(file: Parsed, options: ImportOptions) -> pd.DataFrame:
+    return file.frame[file.frame["alias"] != file.frame["ticker"]]
+
+
+_RULES: dict[str, Callable[[Parsed, ImportOptions], pd.DataFrame]] = {
+    "aliases": _aliases,
+    "assets": _assets,
+    "actions": _actions,
+    "prices": _prices,
+    "esg": _esg,
+    "caps": _caps,
+    "fx": _fx,
+    "index": _index,
+    "attributes": _attributes,
+    "members": _members,
+}

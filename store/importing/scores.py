@@ -1,0 +1,94 @@
+"""Bringing ESG scores to one scale: 0 to 100, where higher is better."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from steelyard.errors import ConfigError
+from steelyard.store.importing.faults import refuse
+from steelyard.store.importing.kinds import PILLARS
+from steelyard.store.reading.convert import Parsed
+
+# From worst to best. A grade becomes the middle of its equal share of 0 to 100.
+LADDERS = {
+    "msci": ["CCC", "B", "BB", "BBB", "A", "AA", "AAA"],
+    "refinitiv": [letter + sign for letter in "DCBA" for sign in ("-", "", "+")],
+}
+_NUMBER = r"(-?\d+(?:\.\d+)?)"
+
+
+@dataclass(frozen=True)
+class Scale:
+    worst: float
+    best: float
+    since: pd.Timestamp | None = None
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.worst) * (100 / (self.best - self.worst)) + 0.0
+
+
+def parse_scale(text: str | float | None) -> tuple[list[Scale], str | None]:
+    """The scales in a --scale such as `0-10,risk@2020-01-01`, and the ladder if it names one."""
+    scales, ladder = [], None
+    for part in [] if text is None else str(text).lower().replace(" ", "").split(","):
+        word, _, date = part.partition("@")
+        ends = re.fullmatch(rf"{_NUMBER}(?:-|:|\.\.|to){_NUMBER}", word.replace("risk", "100-0"))
+        try:
+            since = pd.Timestamp.fromisoformat(date) if date else None
+            if word in LADDERS and not date:
+                ladder = word
+            elif ends and float(ends[1]) != float(ends[2]):
+                scales.append(Scale(float(ends[1]), float(ends[2]), since))
+            else:
+                scales.append(Scale(0, 100 / float(word), since))
+        except (ValueError, ZeroDivisionError):
+            raise ConfigError(
+                f"--scale {part!r} is not a scale. Write WORST-BEST (0-10), a multiplier, risk, "
+                "msci or refinitiv, with @YYYY-MM-DD if it holds only from that date."
+            ) from None
+    return sorted(scales, key=lambda scale: scale.since or pd.Timestamp.min), ladder
+
+
+def standardise(file: Parsed, stated: str | float | None) -> pd.DataFrame:
+    frame = file.frame
+    scales, ladder = parse_scale(stated)
+    names = [name for name in ("esg", *PILLARS) if name in frame]
+    if not scales and "risk" in file.headers.get("esg", "").lower():
+        scales = [Scale(100, 0)]
+        file.notes.append("risk scores, where lower is better: stored as 100 minus the score")
+    for name in names:
+        if frame[name].dtype.kind != "f":
+            frame[name] = _from_grades(file, frame[name], ladder)
+            continue
+        written = frame[name].to_numpy()
+        values = written
+        for scale in scales:
+            holds = True if scale.since is None else frame["date"] >= scale.since
+            values = np.where(holds, scale.apply(written), values)
+        outside = (values < -1e-9) | (values > 100 + 1e-9)
+        problem = "is off the scale. Give the file's as --scale WORST-BEST, such as --scale 0-1000."
+        refuse(file, frame[name], outside, problem)
+        frame[name] = values.clip(0, 100)
+    return frame
+
+
+def _from_grades(file: Parsed, cells: pd.Series, ladder: str | None) -> pd.Series:
+    grades = cells.str.upper().str.replace(" ", "")
+    given = grades != ""
+    fits = {name: int(grades.isin(steps).sum()) for name, steps in LADDERS.items()}
+    if ladder is None and len(set(fits.values())) == 1:
+        problem = "could be on either ladder of grades. Add --scale msci or --scale refinitiv."
+        refuse(file, cells, given, problem)
+    ladder = ladder or max(fits, key=lambda name: fits[name])
+    steps = LADDERS[ladder]
+    problem = f"is not one of the grades {', '.join(steps)}. Mend it, or mark it with --missing."
+    refuse(file, cells, given & ~grades.isin(steps), problem)
+    scores = {grade: 100 * (i + 0.5) / len(steps) for i, grade in enumerate(steps)}
+    worst, best = steps[0], steps[-1]
+    file.notes.append(
+        f"{cells.name} is in {ladder} grades: {worst} is stored as {scores[worst]:.1f} and {best} "
+        f"as {scores[best]:.1f}"
+    )
+    return grades.map(scores).astype(float)

@@ -1,0 +1,63 @@
+"""What all types of cell share: text, marks for a missing value, and how a fault is raised."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from steelyard.store.csv_files import unguard
+
+# For numbers and dates only: NA and NULL are also tickers.
+MISSING = (
+    r"(?i)^(|[-–—.?]+|n[./]?[acdm]\.?|nan|nat|null|none|nil|<na>|missing|b/d|k\.a\.|#+|#n/?[av].*"
+    r"|#[\pL/0 ]+[!?]|#error|#nv|\$\$ER.*|unable to (collect|resolve).*|the (record|universe).*"
+    r"|access denied.*|retrieving.*|not available)$"
+)
+_MISSING = re.compile(MISSING.replace(r"[\pL/0 ]", r"[\w/ ]"))
+
+
+class CellError(Exception):
+    """A cell that cannot be read. The caller knows its file and row."""
+
+    def __init__(self, column: str, position: int, problem: str) -> None:
+        super().__init__(problem)
+        self.column, self.position = column, position
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.match(cell) is not None
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+def distinct(cells: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
+    """Each cell's position in a list of the distinct cells, as clean text."""
+    if not len(cells):
+        return np.zeros(0, np.int32), []
+    if not pa.types.is_dictionary(cells.type):
+        cells = pc.dictionary_encode(cells, null_encoding="encode")
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in cells.chunks])
+    words = unguard(pa.array(_as_text(cells.chunks[-1].dictionary.to_pylist()), pa.string()))
+    return codes, [_clean(word) for word in words.to_pylist()]
+
+
+def _as_text(values: Sequence[object]) -> list[str]:
+    whole = (int(v) if isinstance(v, float) and v.is_integer() else v for v in values)
+    return ["" if value is None else str(value) for value in whole]
+
+
+def _clean(word: str) -> str:
+    if not word.isascii():
+        word = unicodedata.normalize("NFC", word).strip("\ufeff\u200b")
+    # Quotes after a space, and ="0001", which exporters write to keep zeros from Excel.
+    quoted = re.fullmatch(r'(?: +"(.*)"|="(\w*)")\s*', word)
+    return (quoted[1] or quoted[2] or "" if quoted else word).rstrip("\0").strip()
+
+
+def first(mask: np.ndarray) -> int:
+    return int(np.argmax(mask))

@@ -1,0 +1,234 @@
+"""Tables with dates down and no column of tickers: one security, or a column for each."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from steelyard.store.reading.cells import is_missing
+from steelyard.store.reading.dates import looks_like_date
+from steelyard.store.reading.headers import WORDS, Vocabulary, could_be_ticker, plain
+from steelyard.store.reading.labels import best_measures, name_from_file, split_labels
+from steelyard.store.reading.long_layout import columns_of, lacking, long_table
+from steelyard.store.reading.numbers import looks_like_number
+from steelyard.store.reading.sheet import Sheet
+from steelyard.store.reading.spec import ReadOptions
+from steelyard.store.reading.table import Table, filled_rows, repeated, stacked
+
+_PREAMBLE = {plain(label) for label in WORDS["preamble"]["labels"]}
+_IDENTIFIERS = [plain(word) for word in ("ticker", *WORDS["columns"]["ticker"], "name")]
+_CURRENCY = {plain(word) for word in ("currency", *WORDS["columns"]["currency"])}
+_SECURITY = re.compile(r".+ (Equity|Index|Curncy|Comdty)|[A-Z0-9^-]*\.[A-Za-z]{1,8}", re.I)
+
+
+@dataclass
+class _Head:
+    """What each row above the first date is. Rows are positions in the sheet's top."""
+
+    start: int
+    dates: list[int]  # the columns of dates: Bloomberg may give each security its own
+    measures: int | None = None
+    currencies: int | None = None
+    labelled: list[tuple[int, int]] = field(default_factory=list)  # rank and row, of securities
+    others: list[int] = field(default_factory=list)  # from the lowest up
+
+
+def down_table(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> Table | None:
+    head = _head(sheet, words, options)
+    if head is None:
+        return None
+    if head.measures is None:
+        row = min(head.labelled)[1] if head.labelled else next(iter(head.others), None)
+        return None if row is None else _wide(sheet, head, row, words, options)
+    named = [plain(cell) for cell in sheet.top[head.measures] if words.is_measure(cell)]
+    row = _securities_row(sheet, head, several=len(set(named)) < len(named))
+    if row is not None:
+        return _wide(sheet, head, row, words, options)
+    return _single(sheet, head, head.measures, words, options)
+
+
+def _head(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> _Head | None:
+    corner = _first_date(sheet, words, options)
+    if corner is None:
+        return None
+    start, column = corner
+    titles = {plain(row[column]) for row in sheet.top[:start] if words.name(row[column]) == "date"}
+    dates = [
+        j
+        for j, cell in enumerate(sheet.top[start])
+        if j == column
+        or any(plain(row[j]) in titles for row in sheet.top[:start])
+        or (not titles and looks_like_date(cell, bare=False))
+    ]
+    head = _Head(start, dates)
+    most = 0
+    for i in reversed(range(start)):
+        row = sheet.top[i]
+        label = plain(row[column])
+        cells = [cell for j, cell in enumerate(row) if j not in dates and cell]
+        if label in _CURRENCY:
+            head.currencies = i
+        elif label in _PREAMBLE and words.name(row[column]) != "date":
+            continue
+        elif _names_measures(cells, words) and label not in _IDENTIFIERS[:2]:
+            count = sum(words.lookup(cell) is not None for cell in cells) + 1
+            head.measures, most = (i, count) if count > most else (head.measures, most)
+        elif label in _IDENTIFIERS and cells:
+            head.labelled.append((_IDENTIFIERS.index(label), i))
+        elif _may_name_securities(row, cells, dates, words, label):
+            head.others.append(i)
+    head.others.sort(key=lambda i: words.name(sheet.top[i][column]) != "date")
+    return head
+
+
+def _may_name_securities(
+    row: list[str], cells: list[str], dates: list[int], words: Vocabulary, label: str
+) -> bool:
+    if label in _PREAMBLE and len(cells) == 1:
+        return False
+    above_dates = [row[j] for j in dates if row[j] and words.name(row[j]) != "date"]
+    return any(re.search(r"\w", cell) for cell in cells + above_dates)
+
+
+def _first_date(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> tuple[int, int] | None:
+    """The row and column of the first date: under a name for dates, or else at the left."""
+
+    def is_date(cell: str) -> bool:
+        return looks_like_date(cell) or bool(options.date_format and re.search(r"\d", cell))
+
+    top, least = sheet.top, len(sheet.names)
+    for i, row in enumerate(top[: least or None]):
+        j = words.match(row).get("date")
+        if j is not None and plain(row[j]) not in _PREAMBLE and not any(map(_is_stamp, row)):
+            below = range(max(i + 1, least), min(i + 8, len(top)))
+            start = next((k for k in below if is_date(top[k][j])), None)
+            if start is not None:
+                # Rows of numbers before it are data with a bad date, and must not be passed over.
+                spoilt = (k for k in below if k < start and _is_data(top[k], j))
+                return next(spoilt, start), j
+    if "date" in words.mapped:
+        return None
+    for i in range(max(least, 1), len(top)):
+        filled = [j for j, cell in enumerate(top[i]) if cell]
+        if filled and is_date(top[i][filled[0]]):
+            rest = [top[i][j] for j in filled[1:]]
+            following = i + 1 < len(top) and is_date(top[i + 1][filled[0]])
+            if following or any(looks_like_number(cell) or is_missing(cell) for cell in rest):
+                spoilt = (
+                    k for k in range(1, i) if re.match(r"\d+[-/.]\w+[-/.]\d", top[k][filled[0]])
+                )
+                return next(spoilt, i), filled[0]
+    return None
+
+
+def _is_data(row: list[str], column: int) -> bool:
+    return plain(row[column]) not in _IDENTIFIERS and any(map(looks_like_number, row))
+
+
+def _is_stamp(cell: str) -> bool:
+    return looks_like_date(cell, bare=False)
+
+
+def _names_measures(cells: list[str], words: Vocabulary) -> bool:
+    known = [
+        cell for cell in cells if words.is_measure(cell) and (len(cell) > 1 or words.name(cell))
+    ]
+    return 2 * len(known) > len(cells) or any(
+        not could_be_ticker(cell) or cell in words.mapped.values() for cell in known
+    )
+
+
+def _securities_row(sheet: Sheet, head: _Head, several: bool) -> int | None:
+    """The row that names the securities, beside a row of measures. A title is no such row."""
+    if head.labelled:
+        return min(head.labelled)[1]
+    for i in head.others:
+        cells = [cell for j, cell in enumerate(sheet.top[i]) if j not in head.dates]
+        names = [cell for cell in sheet.top[i] if cell]
+        spanning = len(cells) > 1 and all(cells) and len(set(cells)) == 1
+        if several or spanning or all(map(_SECURITY.fullmatch, names)):
+            return i
+    return None
+
+
+def _single(
+    sheet: Sheet, head: _Head, row: int, words: Vocabulary, options: ReadOptions
+) -> Table | None:
+    found = {"date": head.dates[0]} | columns_of(sheet, row, words)
+    key = words.spec.key
+    if lacking(found | {key: 0}, words) or key in words.mapped:
+        return None
+    table = long_table(sheet, row, found, words)
+    if key not in found:
+        if not words.spec.key_from_name:
+            return None
+        table.layout, table.named_by_file = "one series", not options.ticker
+        name = options.ticker or name_from_file(sheet.stem)
+        table.cells[key] = repeated([name], len(table.rows))
+    return table
+
+
+def _wide(
+    sheet: Sheet, head: _Head, row: int, words: Vocabulary, options: ReadOptions
+) -> Table | None:
+    series, headers, unknown = _series(sheet, head, row, words)
+    if not series or set(words.mapped) - {"date"} - set(headers):
+        return None
+    names = [name for name, _, _ in series]
+    if options.ticker and len(set(names)) == 1:
+        names = [options.ticker] * len(names)
+    elif head.measures is None and len(names) == 1 and re.fullmatch("[A-Z]?[a-z_ ]{5,}", names[0]):
+        return None  # `Date, Settle` is more likely an unknown measure than a ticker
+    numbers = sheet.row_numbers(head.start)
+    cells = {
+        "date": stacked(sheet, [date for _, date, _ in series], head.start),
+        words.spec.key: repeated(names, len(numbers)),
+    }
+    for name in headers:
+        cells[name] = stacked(sheet, [found.get(name) for found in series.values()], head.start)
+    if head.currencies is not None and "currency" in words.spec and "currency" not in cells:
+        stated = [cell for cell in sheet.top[head.currencies][head.dates[0] + 1 :] if cell]
+        common = stated[0] if len(set(stated)) == 1 else ""
+        own = [sheet.top[head.currencies][min(found.values())] for found in series.values()]
+        cells["currency"] = repeated([cell or common for cell in own], len(numbers))
+    rows = np.tile(numbers, len(series))
+    return Table("wide, dates down", cells, rows, headers, unknown, head.start - 1, wide=True)
+
+
+def _series(
+    sheet: Sheet, head: _Head, row: int, words: Vocabulary
+) -> tuple[dict[tuple[str, int, int], dict[str, int]], dict[str, str], list[str]]:
+    """Each (security, column of dates, turn) with its columns, the measures, and what is left."""
+    labels = [cell.removeprefix("'") for cell in sheet.top[row]]
+    columns = [j for j in range(len(labels)) if j not in head.dates]
+    if head.measures is None:
+        if any(
+            words.name(labels[j]) == words.spec.key and _has_text(sheet, head, j) for j in columns
+        ):
+            return {}, {}, []  # a long table that lacks its values
+        pairs = split_labels([labels[j] for j in columns], words)
+    else:
+        for j in range(head.dates[0], len(labels)):  # a name covers the columns up to the next
+            is_title = j in head.dates and (plain(labels[j]) in _IDENTIFIERS or labels[j] == "Date")
+            labels[j] = "" if is_title else labels[j] or (labels[j - 1] if j in columns else "")
+        pairs = [(labels[j], sheet.top[head.measures][j] or "?") for j in columns]
+    measures = best_measures([word for name, word in pairs if name], words)
+    series: dict[tuple[str, int, int], dict[str, int]] = {}
+    unknown = []
+    for j, (name, word) in zip(columns, pairs, strict=True):
+        if name and word in measures and not name.startswith(("#ERROR", "$$ER", "Unnamed: ")):
+            date = max((d for d in head.dates if d < j), default=head.dates[0])
+            turn = 0
+            while measures[word] in series.setdefault((name, date, turn), {}):
+                turn += 1
+            series[name, date, turn][measures[word]] = j
+        elif len(filled_rows(sheet, j, head.start)):
+            unknown.append(word.strip("?") or name or f"column {j + 1}")
+    return series, {name: word for word, name in measures.items()}, list(dict.fromkeys(unknown))
+
+
+def _has_text(sheet: Sheet, head: _Head, column: int) -> bool:
+    """Whether a column named like an identifier holds identifiers, and is no stock called ID."""
+    cell = sheet.top[head.start][column]
+    name = next((row[column] for row in reversed(sheet.top[: head.start]) if row[column]), "")
+    return not could_be_ticker(name) or not (is_missing(cell) or looks_like_number(cell))

@@ -1,0 +1,65 @@
+"""Finding the table in a sheet."""
+
+from steelyard.errors import suggest
+from steelyard.store.reading.across_layout import across_table
+from steelyard.store.reading.down_layout import down_table
+from steelyard.store.reading.headers import Vocabulary, could_be_ticker, plain
+from steelyard.store.reading.long_layout import columns_of, holds_numbers, lacking, long_table
+from steelyard.store.reading.sheet import Sheet
+from steelyard.store.reading.spec import LayoutError, ReadOptions, Spec
+from steelyard.store.reading.table import Table
+
+
+def find_table(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
+    words = Vocabulary(spec, options.map)
+    rows = range(len(sheet.names) or len(sheet.top))
+    headers = [columns_of(sheet, row, words) for row in rows]
+    complete = [i for i in rows if not lacking(headers[i], words)]
+    complete = [i for i in complete if not _row_of_tickers(sheet.top[i], headers[i], spec)]
+    table = None
+    if complete:
+        row = max(complete, key=lambda i: len(headers[i]))
+        table = long_table(sheet, row, headers[row], words)
+    elif (spec.values or spec.any_numbers) and "date" in spec:
+        table = across_table(sheet, words) or down_table(sheet, words, options)
+        if table and spec.any_numbers:
+            texts = [
+                n for n, cells in table.cells.items() if n not in spec and not holds_numbers(cells)
+            ]
+            table.unknown += [table.headers.pop(name) for name in texts]
+            table.cells = {name: cells for name, cells in table.cells.items() if name not in texts}
+    if table is None or lacking(dict.fromkeys(table.cells, 0), words):
+        row = max(rows, key=lambda i: (len(headers[i]), any(sheet.top[i])))
+        raise _not_found(sheet, sheet.top[row], lacking(headers[row], words), words)
+    if table.layout == "long" and table.header_row and not sheet.names:
+        table.notes.append(f"the header is in row {table.header_row + 1}")
+    return table
+
+
+def _row_of_tickers(header: list[str], found: dict[str, int], spec: Spec) -> bool:
+    """A wide header may hold stocks called RIC and P, which would make a long table's."""
+    unknown = sum(map(could_be_ticker, header)) - len(found)
+    short = [could_be_ticker(header[j]) for name, j in found.items() if name != "date"]
+    return bool(spec.values) and all(short) and unknown > len(found)
+
+
+def _not_found(
+    sheet: Sheet, header: list[str], absent: list[str], words: Vocabulary
+) -> LayoutError:
+    names = [name[:40] for name in header if name]
+    for name, theirs in words.mapped.items():
+        if name in absent and plain(theirs) not in map(plain, header):
+            return LayoutError(
+                f"{sheet.source} has no column {theirs!r}, which --map names. "
+                + suggest(theirs, names)
+            )
+    shown = ", ".join(names[:12]) + (", …" if len(names) > 12 else "")
+    if absent == ["numeric"]:
+        return LayoutError(f"{sheet.source} has no column of numbers. Its columns are: {shown}.")
+    if not absent or len(sheet.top) < 2:
+        return LayoutError(f"{sheet.source} has no rows of data under its header ({shown}).")
+    remedy = " ".join(f"--map {name}=COLUMN" for name in absent if name != "numeric")
+    return LayoutError(
+        f"{sheet.source} has no {' or '.join(absent)} column. Its columns are: {shown}. Rename "
+        f"the right one, or name it with {remedy}."
+    )

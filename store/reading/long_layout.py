@@ -1,0 +1,80 @@
+"""Tables with a row an observation."""
+
+import re
+
+import pyarrow as pa
+
+from steelyard.errors import DataError
+from steelyard.store.reading.cells import is_missing
+from steelyard.store.reading.dates import looks_like_date
+from steelyard.store.reading.headers import Vocabulary, own_name, plain
+from steelyard.store.reading.numbers import looks_like_number
+from steelyard.store.reading.sheet import Sheet
+from steelyard.store.reading.table import Table, filled_rows
+
+
+def columns_of(sheet: Sheet, row: int, words: Vocabulary) -> dict[str, int]:
+    """The columns that a row of the sheet's top would give, as a header."""
+    header, spec = sheet.top[row], words.spec
+    found = words.match(header)
+    if not found:
+        return found
+    for name in ("date", spec.key):
+        # pandas writes an index without a name.
+        nameless = re.fullmatch(r"(unnamed\d+|index|level0)?", plain(header[0]))
+        if name in spec and name not in found and 0 not in found.values() and nameless:
+            below = [cells[0] for cells in sheet.top[row + 1 : row + 6] if cells[0]]
+            dated = [looks_like_date(cell, bare=False) for cell in below]
+            texts = not any(dated) and not any(map(looks_like_number, below))
+            if below and (all(dated) if name == "date" else texts and len(found) > 1):
+                found[name] = 0
+    if spec.any_numbers and "date" in found:
+        for j, cell in enumerate(header):
+            if cell and j not in found.values() and holds_numbers(sheet.cells(j, row + 1)):
+                found.setdefault(own_name(cell), j)
+    return found
+
+
+def holds_numbers(column: pa.ChunkedArray) -> bool:
+    sample = column.unique()[:500].to_pylist()
+    cells = [str(cell).strip() for cell in sample if cell is not None]
+    cells = [cell for cell in cells if not is_missing(cell)]
+    numbers = [cell for cell in cells if looks_like_number(cell) or cell in ("True", "False")]
+    numbers = [cell for cell in numbers if not looks_like_date(cell, bare=False)]
+    return 2 * len(numbers) >= len(cells) > 0
+
+
+def lacking(found: dict[str, int], words: Vocabulary) -> list[str]:
+    """The columns without which a header is not enough."""
+    spec = words.spec
+    needed = [c.name for c in spec.columns if c.required and c.name not in spec.values]
+    absent = [name for name in dict.fromkeys([*needed, *words.mapped]) if name not in found]
+    if spec.any_numbers and all(name in spec for name in found):
+        return [*absent, "numeric"]
+    if spec.values and not spec.any_numbers and not set(spec.values) & set(found):
+        return list(dict.fromkeys([*absent, spec.values[0]]))
+    return absent
+
+
+def long_table(sheet: Sheet, row: int, found: dict[str, int], words: Vocabulary) -> Table:
+    header = sheet.top[row]
+    for name, j in found.items():
+        twins = [k for k, cell in enumerate(header) if cell and plain(cell) == plain(header[j])]
+        if any(sheet.cells(k, row + 1) != sheet.cells(j, row + 1) for k in twins if k != j):
+            raise DataError(
+                f"{sheet.source} has two different columns named {header[j]!r}. Remove or rename "
+                f"the one that is not the {name}."
+            )
+    unknown = [
+        cell or f"column {j + 1}"
+        for j, cell in enumerate(header)
+        if j not in found.values() and (cell or len(filled_rows(sheet, j, row + 1)))
+    ]
+    return Table(
+        layout="long",
+        cells={name: sheet.cells(j, row + 1) for name, j in found.items()},
+        rows=sheet.row_numbers(row + 1),
+        headers={name: header[j] for name, j in found.items()},
+        unknown=unknown,
+        header_row=row,
+    )

@@ -1,0 +1,73 @@
+"""A file's cells, before anything is known about their meaning."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from steelyard.errors import DataError
+from steelyard.store.reading.limits import within
+
+TOP_ROWS = 100  # the header must be among these
+
+
+@dataclass
+class Sheet:
+    source: str  # how messages name it
+    stem: str
+    columns: list[pa.ChunkedArray]
+    # The names of a typed source (Parquet, a DataFrame). A text file has its header in `columns`.
+    names: list[list[str]] = field(default_factory=list)
+    separator: str = ""
+    widths: np.ndarray | None = None  # of a text file: the number of cells in each row
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def top(self) -> list[list[str]]:
+        """The first rows as text, names included."""
+        columns = [_preview(column.slice(0, TOP_ROWS)) for column in self.columns]
+        return self.names + [list(row) for row in zip(*columns, strict=True)]
+
+    def cells(self, column: int, start: int) -> pa.ChunkedArray:
+        """A column from row `start` of `top` to the end of the file."""
+        return self.columns[column].slice(max(start - len(self.names), 0))
+
+    def row_numbers(self, start: int) -> np.ndarray:
+        first = max(start - len(self.names), 0) + 1
+        return np.arange(first, len(self.columns[0]) + 1, dtype=np.int32)
+
+
+def frame_sheet(frame: pd.DataFrame, source: str, stem: str = "") -> Sheet:
+    """A DataFrame as a sheet. An index that says something becomes its first columns."""
+    within(source, frame.shape[1], "columns")
+    levels = frame.columns.nlevels
+    names = [[str(name) for name in frame.columns.get_level_values(i)] for i in range(levels)]
+    columns = [_arrow(column) for _, column in frame.items()]
+    for level in reversed(range(frame.index.nlevels)):
+        labels = frame.index.get_level_values(level)
+        unnamed_count = labels.name is None and labels.dtype.kind in "iu"
+        if not unnamed_count and str(labels.name) not in names[-1]:
+            columns.insert(0, _arrow(labels.to_series()))
+            for row, title in zip(names, frame.columns.names, strict=True):
+                row.insert(0, str(title or "") if levels > 1 else str(labels.name or ""))
+    if not columns:
+        raise DataError(f"{source} is empty.")
+    return Sheet(source, stem, columns, names)
+
+
+def _arrow(column: pd.Series) -> pa.ChunkedArray:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.end_time.dt.normalize()
+    try:
+        values = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # a column of mixed types
+        values = pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
+    if pa.types.is_dictionary(values.type):
+        values = values.cast(values.type.value_type)
+    return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+
+
+def _preview(cells: pa.ChunkedArray) -> list[str]:
+    return ["" if cell is None else str(cell).strip() for cell in cells.to_pylist()]
