@@ -63,9 +63,14 @@ class Book:
         return columns
 
 
+def rebalancing_trades(run: RunRecord) -> pd.DataFrame:
+    """Without those that closed a delisted or stale position."""
+    return run.trades[(run.trades["reason"] == "rebalance").to_numpy(bool)]
+
+
 def book_of(run: RunRecord) -> Book:
     keys = Keys(run)
-    trades = run.trades[(run.trades["reason"] == "rebalance").to_numpy(bool)]
+    trades = rebalancing_trades(run)
     at_once = trades[trades["date"].to_numpy() == trades["decided"].to_numpy()]
     closing = run.positions[np.isin(run.positions["date"].to_numpy(), keys.dates)]
     # The day's close, with that day's own trades undone.

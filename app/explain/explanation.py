@@ -13,7 +13,7 @@ from steelyard.errors import ConfigError, suggest
 from steelyard.explain import reasons
 from steelyard.explain.book import Book, Keys, book_of
 from steelyard.explain.screen import Screen
-from steelyard.explain.sheet import binding_limits, date_facts, sheet_of
+from steelyard.explain.sheet import binding_limits, date_facts, sheet_of, stock_notes
 from steelyard.explain.words import Words
 from steelyard.runs.record import RunRecord
 
@@ -112,10 +112,11 @@ def _blocks(screen: Screen, book: Book, day: int, stock: int, rows: np.ndarray) 
         f"{asset['ticker']}{f' ({about})' * bool(about)} at the rebalance of "
         f"{np.datetime_as_string(book.keys.dates[day], 'D')} in {run.info['name']}{data}"
     )
-    opening: list[_Block] = [title, figures(date_facts(run, screen))]
+    opening: list[_Block] = [title, figures(date_facts(screen))]
     held = figures(book.words(np.array([day]), np.array([stock]), _FINER))
+    noted = stock_notes(screen).get((day, stock), "")
     if not len(rows):
-        return [*opening, reasons.unscreened(run, asset["in_universe"]), held]
+        return [*opening, reasons.unscreened(run, asset["in_universe"]), held, noted]
     sheet = sheet_of(screen, book, rows, _FINER)
     cells = {heading: list(map(read, columns)) for heading, columns in sheet.criteria.items()}
     table = pd.DataFrame({key: row for key, row in cells.items() if any(row)}, screen.criteria)
@@ -126,6 +127,7 @@ def _blocks(screen: Screen, book: Book, day: int, stock: int, rows: np.ndarray) 
         table[table["Value"] != ""] if "Value" in table else "",
         read(sheet.why_weight),
         held | figures(sheet.position),
+        noted,
         binding_limits(screen)[day],
         run.rebalances["note"].iloc[day],
     ]

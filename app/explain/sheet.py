@@ -7,10 +7,9 @@ import numpy as np
 
 from steelyard.engine.problem import SLACK
 from steelyard.explain import reasons
-from steelyard.explain.book import Book
+from steelyard.explain.book import Book, rebalancing_trades
 from steelyard.explain.screen import Screen
 from steelyard.explain.words import Words, by_case, fixed, percent, significant, text
-from steelyard.runs.record import RunRecord
 
 _AT = 10 * SLACK  # a weight this near to a limit is at it
 
@@ -52,10 +51,10 @@ def sheet_of(screen: Screen, book: Book, rows: np.ndarray, finer: int = 0) -> Sh
     )
 
 
-def date_facts(run: RunRecord, screen: Screen) -> dict[str, Words]:
+def date_facts(screen: Screen) -> dict[str, Words]:
     """What holds for every stock on a rebalance."""
-    table = run.rebalances
-    facts = {"Turnover": percent(table["turnover"].to_numpy(float), 1)}
+    run, table = screen.run, screen.run.rebalances
+    facts = {"Turnover": percent(table["turnover"].to_numpy(float), 1), "Orders": _filled(screen)}
     if len(run.screening):
         counts = (table["n_long"].to_numpy(), table["n_short"].to_numpy())
         facts = {
@@ -69,6 +68,20 @@ def date_facts(run: RunRecord, screen: Screen) -> dict[str, Words]:
     return {label: words.dated() for label, words in facts.items()}
 
 
+def _filled(screen: Screen) -> Words:
+    """When each rebalance's orders began to fill, if that was not at once."""
+    run, keys = screen.run, screen.keys
+    said = np.full(len(keys.dates), "", dtype=object)
+    said[keys.days(run.orders["date"])] = "not filled"
+    trades = rebalancing_trades(run)
+    days, first = np.unique(keys.days(trades["decided"]), return_index=True)
+    dates = trades["date"].to_numpy()[first]
+    said[days] = np.where(
+        dates > keys.dates[days], "filled " + np.datetime_as_string(dates, "D"), ""
+    )
+    return text(said)
+
+
 def binding_limits(screen: Screen) -> list[str]:
     """For each rebalance, a sentence on the limits that bind the whole book."""
     limits = screen.run.limits[screen.run.limits["binding"].to_numpy(bool)]
@@ -77,6 +90,19 @@ def binding_limits(screen: Screen) -> list[str]:
     for day, *limit in zip(screen.keys.days(limits["date"]), *columns, strict=True):
         said[day].append(reasons.binding_limit(*limit))
     return [f"Binding on the whole book: {'; '.join(each)}." if each else "" for each in said]
+
+
+def stock_notes(screen: Screen) -> dict[tuple[int, int], str]:
+    """What was noted of single stocks from each rebalance until the next, by both their numbers."""
+    notes, keys = screen.run.notes, screen.keys
+    notes = notes[(notes["ticker"] != "").to_numpy(bool)]
+    said: dict[tuple[int, int], str] = {}
+    places = zip(
+        keys.days(notes["date"]).tolist(), keys.stocks(notes["ticker"]).tolist(), strict=True
+    )
+    for place, date, message in zip(places, notes["date"], notes["message"], strict=True):
+        said[place] = f"{said.get(place, '')} {date:%Y-%m-%d}: {message}".lstrip()
+    return said
 
 
 def _decimals(contributions: np.ndarray) -> int:

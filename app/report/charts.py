@@ -142,8 +142,10 @@ def categories() -> Json:
     return {"type": "category", "autorange": "reversed", "showgrid": False, "dtick": 1}
 
 
-def dates_axis() -> Json:
-    return {"type": "date", "hoverformat": "%Y-%m-%d"}
+def dates_axis(dates: Any = ()) -> Json:
+    """If the dates are few, the ticks are on them."""
+    ticks = {"tickvals": days(dates), "tickformat": "%-d %b<br>%Y"} if 0 < len(dates) <= 5 else {}
+    return {"type": "date", "hoverformat": "%Y-%m-%d", **ticks}
 
 
 def _compact(figure: Json) -> Json:

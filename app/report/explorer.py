@@ -10,7 +10,7 @@ import numpy as np
 from steelyard.explain import reasons
 from steelyard.explain.book import Book
 from steelyard.explain.screen import Screen
-from steelyard.explain.sheet import binding_limits, date_facts, sheet_of
+from steelyard.explain.sheet import binding_limits, date_facts, sheet_of, stock_notes
 from steelyard.explain.words import Words
 from steelyard.report.charts import Json, days
 from steelyard.report.markup import Html, json_block, tag
@@ -18,6 +18,7 @@ from steelyard.report.markup import Html, json_block, tag
 # Codes are written in these digits, which need no escape in JSON or HTML. The last ten take two
 # bytes each, and are there so that a percentile or a blank takes one digit.
 _DIGITS = bytes(code for code in (*range(32, 127), *range(192, 202)) if chr(code) not in '"\\<')
+_MOST_NOTES = 2000  # on single stocks; the report says where all the notes are
 _BOOK_SHARE = 0.4  # of the room, at most
 _TERMS = (
     "A percentile is among the date's eligible stocks, with 100 for the highest value. The "
@@ -35,12 +36,14 @@ def explorer(screen: Screen, book: Book, room: int) -> list[Html]:
     if not len(run.rebalances):
         return []
     assets = {name: run.assets[name].tolist() for name in ("ticker", "name", "sector", "country")}
+    noted = list(stock_notes(screen).items())[-_MOST_NOTES:]
     common = {
         "digits": _DIGITS.decode("latin-1"),
         "dates": days(book.keys.dates),
-        "facts": _packed(date_facts(run, screen)),
+        "facts": _packed(date_facts(screen)),
         "limits": binding_limits(screen),
         "notes": run.rebalances["note"].tolist(),
+        "stockNotes": {f"{day} {stock}": note for (day, stock), note in noted},
         "assets": assets,
         "outside": np.flatnonzero(~run.assets["in_universe"].to_numpy(bool)).tolist(),
         "unscreened": [reasons.unscreened(run, inside) for inside in (False, True)],

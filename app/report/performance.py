@@ -40,7 +40,7 @@ def wealth(run: RunRecord) -> Chart:
         "Wealth",
         f"The value of 100 {settings['currency']} invested at the start.{shading}",
         traces,
-        x=charts.dates_axis(),
+        x=charts.dates_axis(dates),
         layout={"shapes": [*phases, *_bans(run, dates[0], dates[-1])]},
         height=340,
         wide=True,
@@ -105,7 +105,7 @@ def _drawdowns(run: RunRecord) -> Chart:
             fill = {} if key == "benchmark" else {"fill": "tozeroy", "fillcolor": f"{BLUE}1f"}
             traces.append(line(name, dates, fall, colour, dash, **fill))
     note = "The fall from the last peak, daily, so it can be deeper than the monthly measure."
-    return Chart("Drawdowns", note, traces, charts.dates_axis(), charts.PERCENT)
+    return Chart("Drawdowns", note, traces, charts.dates_axis(dates), charts.PERCENT)
 
 
 def _legs(run: RunRecord) -> Chart:
@@ -118,7 +118,7 @@ def _legs(run: RunRecord) -> Chart:
             earned = np.bincount(day, totals, len(dates)).cumsum() / settings["capital"]
             traces.append(line(leg.capitalize(), x, numbers(earned), *style))
     note = "Cumulative and after any costs, as a share of the starting capital."
-    return Chart("Profit by leg", note, traces, charts.dates_axis(), charts.PERCENT)
+    return Chart("Profit by leg", note, traces, charts.dates_axis(x), charts.PERCENT)
 
 
 def _months(run: RunRecord) -> Html:

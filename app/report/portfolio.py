@@ -70,7 +70,7 @@ def _exposure(run: RunRecord) -> Chart:
         traces.append(line("Net", x, numbers(long + short, 3), GREY, "dot"))
     y = {**charts.PERCENT, "hoverformat": ".1%", "rangemode": "tozero"}
     note = "The positions' value at each close, as a share of NAV."
-    return Chart("Exposure by leg", note, traces, charts.dates_axis(), y)
+    return Chart("Exposure by leg", note, traces, charts.dates_axis(x), y)
 
 
 def _groups(run: RunRecord, book: Book, benchmark: np.ndarray, column: str) -> Chart:
@@ -123,7 +123,7 @@ def _esg(run: RunRecord, book: Book, benchmark: np.ndarray) -> Chart:
             mean = np.nansum(weights * scores, axis=1) / np.where(covered > 0, covered, np.nan)
             traces.append(line(name, x, numbers(mean, 1), colour, dash))
     note = "The weighted mean, from 0 to 100, of the stocks that have a score."
-    return Chart("ESG score of each leg", note, traces, charts.dates_axis())
+    return Chart("ESG score of each leg", note, traces, charts.dates_axis(x))
 
 
 def _turnover(run: RunRecord) -> Chart:
@@ -133,7 +133,7 @@ def _turnover(run: RunRecord) -> Chart:
     ]
     note = "One-way, at each rebalance after the first, as a share of NAV."
     drawn = [] if np.isnan(turnover).all() else traces
-    return Chart("Turnover", note, drawn, charts.dates_axis(), charts.PERCENT)
+    return Chart("Turnover", note, drawn, charts.dates_axis(run.rebalances["date"]), charts.PERCENT)
 
 
 def _costs(run: RunRecord) -> Chart:
@@ -141,8 +141,8 @@ def _costs(run: RunRecord) -> Chart:
     day = np.searchsorted(dates, ledger["date"].to_numpy(dates.dtype))
     codes, entries = pd.factorize(ledger["entry"])
     paid = -ledger["amount"].to_numpy(float) / run.info["strategy"]["capital"]
-    # Every week is enough for a total that only creeps.
-    shown = np.unique(np.r_[0 : len(dates) : 5, len(dates) - 1])
+    # A few hundred days are enough for a total that only creeps.
+    shown = np.unique(np.r_[0 : len(dates) : 1 + len(dates) // 300, len(dates) - 1])
     x = days(dates[shown])
     traces: list[charts.Json] = []
     for code, entry in enumerate(entries):
@@ -151,4 +151,4 @@ def _costs(run: RunRecord) -> Chart:
             style = charts.style(len(traces))
             traces.append(line(entry, x, numbers(total, 6), *style))
     note = "Cumulative, as a share of the starting capital. Income is below zero."
-    return Chart("Costs", note, traces, charts.dates_axis(), charts.PERCENT)
+    return Chart("Costs", note, traces, charts.dates_axis(x), charts.PERCENT)

@@ -6,6 +6,7 @@ import pandas as pd
 from steelyard.explain.screen import Screen
 
 _FEWEST = 3  # stocks, for a correlation
+FEWEST_DATES = 12  # for a t statistic: a few dates that happen to agree would give a huge one
 
 
 def scorecard(screen: Screen) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -18,7 +19,9 @@ def scorecard(screen: Screen) -> tuple[pd.DataFrame, pd.DataFrame]:
     foresight = _with_next_returns(screen) * signs.T
     dates = np.isfinite(foresight).sum(axis=0)
     mean = _mean(foresight)
-    error = np.sqrt(_mean((foresight - mean) ** 2) / np.where(dates > 1, dates - 1, np.nan))
+    error = np.sqrt(
+        _mean((foresight - mean) ** 2) / np.where(dates >= FEWEST_DATES, dates - 1, np.nan)
+    )
     # The engine evaluates a stock, and gives it a cap, only if its prices are complete.
     evaluated = np.isfinite(screen.run.details["cap"].to_numpy(float))
     names = pd.Index(screen.criteria, name="criterion")

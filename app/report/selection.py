@@ -8,7 +8,7 @@ from steelyard.explain.screen import Screen
 from steelyard.report import charts
 from steelyard.report.charts import BLUE, Chart, bars, days, line, numbers
 from steelyard.report.markup import Html, panel, table, tag, tinted
-from steelyard.report.scorecard import scorecard
+from steelyard.report.scorecard import FEWEST_DATES, scorecard
 from steelyard.runs import wording
 from steelyard.runs.record import RunRecord
 
@@ -34,6 +34,10 @@ def criteria(screen: Screen) -> list[Html]:
         "correlation is with the next period's returns, averaged over the dates, and is positive "
         "if the better stocks then earned more. With t between −2 and 2 it may well be chance."
     )
+    if card["dates"].min() < FEWEST_DATES:
+        note += f" A t needs {FEWEST_DATES} dates."
+    if card["weight"].isna().any():
+        note += " For a criterion that is not weighed, higher is taken to be better."
     panels = [panel("Scorecard", note, table(header, rows, left=2), wide=True)]
     if len(rows) > 1:
         panels.append(_between(screen.criteria, between.to_numpy()))
@@ -76,7 +80,7 @@ def _weights(screen: Screen) -> Chart:
         "Criterion weights",
         "Each criterion's share of the weight at each rebalance, heaviest first.",
         [charts.heatmap(days(screen.keys.dates), names, screen.weights[order])],
-        charts.dates_axis(),
+        charts.dates_axis(screen.keys.dates),
         charts.categories(),
         {"hovermode": "closest"},
         height=max(140, 40 + 24 * len(names)),
@@ -91,7 +95,7 @@ def _classes(run: RunRecord) -> Chart:
         for leg in ("long", "short")
     ]
     note = "The number of stocks in each class. The solver may hold fewer."
-    return Chart("Class sizes", note, traces, charts.dates_axis(), {"rangemode": "tozero"})
+    return Chart("Class sizes", note, traces, charts.dates_axis(dates), {"rangemode": "tozero"})
 
 
 def _gaps(run: RunRecord) -> Html:
@@ -103,7 +107,8 @@ def _gaps(run: RunRecord) -> Html:
             bars("Gap", days(run.rebalances["date"]), numbers(gaps, 10), BLUE, showlegend=False)
         ]
         y = {"tickformat": ".3~p", "hoverformat": ".3~p"}
-        return Chart(title, wording.gap_sentence(run) + lack, traces, charts.dates_axis(), y).html()
+        x = charts.dates_axis(run.rebalances["date"])
+        return Chart(title, wording.gap_sentence(run) + lack, traces, x, y).html()
     proven = len(gaps) - unknown
     found = f"The solver reached the proven optimum on {proven} of {len(gaps)} rebalances."
     note = "The objective's distance from the optimum, or from the best proven bound on it."

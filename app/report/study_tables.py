@@ -33,6 +33,7 @@ _NOTES = {
     "above zero, allowing for the number of runs tried.",
     "p_holm": "Two-sided, on monthly returns. Holm's p allows for the number of comparisons, and "
     f"is bold below {LEVEL}.",
+    "Z": "A small p says that the solver gains on the other as the budget is spent.",
     "optimal": "A gap is the objective's relative distance from the exact optimum.",
 }
 _TESTED = {"sharpe": "Sharpe ratios", "log_variance": "log variances"}

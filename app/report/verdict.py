@@ -58,7 +58,7 @@ def conclusion(run: RunRecord) -> tuple[str, str]:
     if theirs["cagr"] is None:
         return (
             f"The strategy returned {growth}.",
-            f"{money}. There is no benchmark for the whole run, so nothing is tested.",
+            f"{money}. No benchmark covers the run, so nothing is tested.",
         )
     judged, test = _significance(run)
     finding = f"The strategy returned {growth}, and its benchmark {theirs['cagr']:.1%}. {judged}"

@@ -79,11 +79,13 @@
       paragraph(about.filter(Boolean).join(" · "), "p.note"),
     ];
     const position = held.has(stock) ? figures(book.columns, held.get(stock)) : [];
+    const noted = paragraph(common.stockNotes[`${state.day} ${stock}`], "p.note");
     const row = screened.get(stock);
     if (row === undefined) {
       const inside = !common.outside.includes(stock);
       const cut = screen && inside && state.day < screen.first;
-      return [...title, paragraph(cut ? CUT : common.unscreened[Number(inside)]), list(position)];
+      const why = cut ? CUT : common.unscreened[Number(inside)];
+      return [...title, paragraph(why, "p.why"), list(position), noted];
     }
     return [
       ...title,
@@ -92,6 +94,7 @@
       criteriaTable(row),
       paragraph(read(screen.why_weight, row), "p.why"),
       list([...position, ...figures(screen.position, row)]),
+      noted,
     ];
   }
 
