@@ -23,6 +23,7 @@ compiled = kernel(_nrt=False, no_cfunc_wrapper=True)
 # For use by other kernels only, never from Python: with no wrapper it compiles sooner.
 inlined = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
 
+_instructions: Any = intrinsic  # Numba supplies the first argument, which its types do not say
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
 
@@ -95,7 +96,7 @@ def _select(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
 
 
-@intrinsic
+@_instructions
 def load(_: Any, row: Any, start: Any) -> Any:
     """row[start : start + LANES], unchecked."""
 
@@ -106,7 +107,7 @@ def load(_: Any, row: Any, start: Any) -> Any:
     return (_LANES(row, types.intp), lower) if _is_row(row) else None
 
 
-@intrinsic
+@_instructions
 def store(_: Any, row: Any, start: Any, value: Any) -> Any:
     """row[start : start + LANES] = value, unchecked."""
 
@@ -119,36 +120,36 @@ def store(_: Any, row: Any, start: Any, value: Any) -> Any:
     return (types.none(row, types.intp, value), lower) if _is_row(row) else None
 
 
-@intrinsic
+@_instructions
 def splat(_: Any, number: Any) -> Any:
     """The number in every lane."""
     return _LANES(number), _lanewise(lambda builder, vector: vector)
 
 
-@intrinsic
+@_instructions
 def places(_: Any, start: Any) -> Any:
     """start, start + 1, and so on."""
     steps = _VECTOR([float(lane) for lane in range(LANES)])
     return _LANES(start), _lanewise(lambda builder, vector: builder.fadd(vector, steps))
 
 
-@intrinsic
+@_instructions
 def if_less(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes where a < b, and `no` in the others."""
     return _LANES(a, b, yes, no), _lanewise(_select)
 
 
-@intrinsic
+@_instructions
 def least(_: Any, a: Any, b: Any) -> Any:
     return _LANES(a, b), _lanewise(lambda builder, x, y: _select(builder, x, y, x, y))
 
 
-@intrinsic
+@_instructions
 def most(_: Any, a: Any, b: Any) -> Any:
     return _LANES(a, b), _lanewise(lambda builder, x, y: _select(builder, y, x, x, y))
 
 
-@intrinsic
+@_instructions
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes, by halves."""
 
