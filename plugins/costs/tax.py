@@ -8,7 +8,7 @@ import numpy as np
 from steelyard.engine.components import Trades
 from steelyard.engine.view import MarketView
 from steelyard.plugins.costs.rates import BASIS_POINT
-from steelyard.plugins.names import COUNTRY_CODES
+from steelyard.plugins.names import is_country_code
 from steelyard.plugins.parameters import at_least
 
 
@@ -25,8 +25,9 @@ class Tax:
     def __post_init__(self) -> None:
         if not self.bps:
             raise ValueError("bps is empty. Give a rate by country, as in bps = { GB = 50 }")
-        for country in sorted(set(self.bps) - COUNTRY_CODES):
-            raise ValueError(f"bps: {country!r} is not an ISO 3166 code, such as GB, FR or US")
+        for country in self.bps:
+            if not is_country_code(country):
+                raise ValueError(f"bps: {country!r} is not an ISO 3166 code, such as GB, FR or US")
         at_least(0, fallback_bps=self.fallback_bps or 0, **self.bps)
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start ({self.start}) is after end ({self.end}). Swap them")
@@ -40,7 +41,7 @@ class Tax:
         bps = np.array([self.bps.get(country, 0.0) for country in countries], dtype=float)
         fallback = max(self.bps.values()) if self.fallback_bps is None else self.fallback_bps
         for i in np.flatnonzero(taxed):
-            if countries[i] not in COUNTRY_CODES:
+            if not is_country_code(countries[i]):
                 bps[i], ticker = fallback, view.tickers[i]
                 view.note(f"{ticker} has no country code, so its tax is {fallback:g} bp.", ticker)
         return taxed * bps * BASIS_POINT

@@ -12,13 +12,13 @@ import pandas as pd
 from steelyard.engine.view import MarketView
 from steelyard.errors import DataError
 from steelyard.plugins.names import (
-    COUNTRY_CODES,
     require_known,
     some,
     stranger_message,
     strangers,
     undecidable,
 )
+from steelyard.store.importing.codes import country_code
 from steelyard.store.reading import Column, read_table
 
 ALL = "all"
@@ -156,5 +156,5 @@ def _spell(where: str, row: tuple, ban: bool) -> Spell:
         return Spell(ALL, country, start, end, number)
     if not country and not sector:
         raise DataError(f"{where} has no ticker, country or sector. Add one, or remove the row.")
-    name = country.upper() if country.upper() in COUNTRY_CODES else country or sector
+    name = country_code(country) or country or sector
     return Spell("country" if country else "sector", name, start, end, number)

@@ -44,7 +44,7 @@ def test_a_file_has_a_spell_a_row(listing):
     rules = listing(
         "ticker,country,sector,start,end,reason\n"
         "A,IT,Energy,,2020-01-31,described by its country and sector\n"
-        ",gb,,2020-03-01,2020-03-31,\n"
+        ",United Kingdom,,2020-03-01,2020-03-31,\n"
         "B,,,2020-04-30,,\n"
     )
     assert held(rules) == (["BCDIJKL", "ABCDIJKL", "ABDJK", "ACDIJKL"], "")
@@ -68,7 +68,7 @@ def test_what_a_file_cannot_match_is_reported(listing):
     [
         ("ticker\nA.MI\nB.DE\n", "row 2: no stock in the store has the ticker 'A.MI'"),
         ("sector\nBanks\nEnrgy\n", "row 3: .*Did you mean 'Energy'"),
-        ("country\nUK\n", "row 2: .*ISO 3166"),
+        ("country\nItlay\n", "row 2: .*ISO 3166"),
         ("ticker,country,sector\n,IT,Energy\n", "row 2 has a country and a sector"),
         ("ticker,start\nA,2020-01-01\n,2020-01-01\n", "row 3 has no ticker"),
         ("ticker,start,end\nA,2020-03-01,2020-02-01\n", "row 2: the start .* is after"),
