@@ -78,7 +78,7 @@ def new_swarm(solver: PsoTvac, space: Space, discrete: bool, rng: np.random.Gene
         space=space,
         noise=new_noise(rng, width, adaptive.levy_index),
         controller=new_controller(operators, adaptive.window, adaptive.min_probability, printed),
-        clock=np.zeros(1, _CLOCK)[0],
+        clock=np.zeros(5, _CLOCK)[2],  # the spares keep other threads off its cache lines
         pool=np.array([OPERATORS.index(name) for name in solver.operators], np.int64),
         positions=aligned(size, width),
         velocities=aligned(size, width),
