@@ -4,6 +4,7 @@ import datetime
 import math
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -34,6 +35,10 @@ from steelyard.workspace import Progress
 
 Date = str | datetime.date | None
 _FIXED = ("currency", "calendar", "benchmark", "capital", "start")  # once an account has begun
+
+
+class _EnoughHistory(Exception):
+    """Ends a rehearsal's screening early."""
 
 
 class Account:
@@ -173,11 +178,15 @@ def _rehearse(setup: Setup, snapshot: Snapshot, state: State, path: Path) -> Non
         return
     market = market_to(snapshot, settings, first)
     opening_value(market, state)
-    with (
-        setup.built(path) as built,
-        planner_from(market, built, len(market.days) - 1, None, None) as planner,
-    ):
-        planner.decision_days()
+
+    def stop_once_enough(*_: int) -> None:
+        if len(planner.evaluations) > settings.screening.warmup:
+            raise _EnoughHistory
+
+    with setup.built(path) as built, suppress(_EnoughHistory):
+        planner = planner_from(market, built, len(market.days) - 1, None, stop_once_enough)
+        with planner:
+            planner.decision_days()  # it says what history is lacking
 
 
 def _require_applicable(old: Settings, new: Settings, state: State) -> None:

@@ -6,6 +6,7 @@ holiday, a stock that has stopped, or a file that is yet to come. It waits while
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from steelyard.store.snapshot import Snapshot
 # More stocks than both of these do not stop trading together: their file is late.
 _FEW, _FEW_SHARE = 2, 0.05
 _DECISION_SHARE = 1 / 3  # no decision is made with more of the prices missing, come what may later
-_NEVER = np.datetime64("9999-01-01")
+_NEVER: Any = np.datetime64("9999-01-01")
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class Completeness:
         # account is involved in gets the ten days that the ledger gives it.
         doubtful = silent & own & (self._edge - before <= MAX_AGE)
         if day >= self._edge:
-            eve = self._dates[self._dates < day].max(initial=day - MAX_AGE)
+            eve = np.r_[day - MAX_AGE, self._dates[self._dates < day]][-1]
             doubtful |= silent & ((before >= eve) | (day > self._edge))
         if doubtful.any():
             remedy += ", or a delisting with `steelyard import actions FILE`"
@@ -143,7 +144,7 @@ class Completeness:
     def _latest(self, day: np.datetime64) -> np.ndarray:
         """The date of each stock's last bar, or one too old to count."""
         span = slice(*np.searchsorted(self._dates, [day - MAX_AGE, day + 1]))
-        old = day - 2 * MAX_AGE
+        old: Any = day - 2 * MAX_AGE
         return np.where(self._bars[:, span], self._dates[span], old).max(axis=1, initial=old)
 
     def _next(self, day: np.datetime64) -> np.ndarray:

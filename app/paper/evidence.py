@@ -33,7 +33,9 @@ def window(market: Market, stock: int, day: int) -> tuple[np.ndarray, np.ndarray
 class Evidence:
     def __init__(self, market: Market) -> None:
         self._market = market
-        logs = np.log(market.quotes.close)
+        quotes = market.quotes
+        with np.errstate(divide="ignore"):  # a delisting may lose everything
+            logs = np.log(quotes.close if quotes.factor is None else quotes.close * quotes.factor)
         self._priced = np.isfinite(logs)
         self._logs = np.where(self._priced, logs, 0.0)
         # A fixed, patternless sign for each date, so that noise cancels in a sum over them.
@@ -84,9 +86,10 @@ class Evidence:
         level, shape = np.abs(self._checksums(first, day) - then).T
         unexplained = ~market.tickers.isin(explained)
         revised = shape > NOISE * math.sqrt(day + 1 - first)
+        fates = {"restated": revised, "restated by one factor": ~revised & (level > NOISE)}
         found = [
             f"The prices of {listing(market.names[stocks].tolist())} to {state.date} were {fate}."
-            for fate, changed in (("revised", revised), ("re-adjusted", ~revised & (level > NOISE)))
+            for fate, changed in fates.items()
             if (stocks := changed & unexplained).any()
         ]
         for kind, (upto, count, total) in old["tables"].items():

@@ -24,7 +24,7 @@ _QUARTER = 100  # days that are sure to hold a decision date of any schedule
 
 def next_decision(settings: Settings, since: datetime.date | np.datetime64) -> str:
     """The first decision date on or after a day, or "" if `end` comes before it."""
-    day = np.datetime64(since, "D")
+    day = np.datetime64(str(since))
     # Some calendars stop at the year's end, so look no further ahead than is needed.
     for ahead in range(0, _QUARTER + 1, 5):
         for found in schedule_days(settings.calendar, settings.schedule, day, day + ahead):

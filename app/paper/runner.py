@@ -51,7 +51,7 @@ class Outcome:
 
 
 def market_to(snapshot: Snapshot, settings: Settings, day: np.datetime64 | str) -> Market:
-    return Market(snapshot, settings.model_copy(update={"end": np.datetime64(day, "D").item()}))
+    return Market(snapshot, settings.model_copy(update={"end": np.datetime64(str(day)).item()}))
 
 
 def planner_from(
@@ -95,6 +95,7 @@ class Runner:
             return self._outcome
         try:
             gap = self._catch_up(self._saved.snapshot(), np.datetime64(limit))
+            gap = None if self._state.insolvent else gap
             if gap is not None and gap.overdue:
                 raise DataError(str(gap))
         except SteelyardError as error:

@@ -176,7 +176,7 @@ def _anchored(value: Any, key: str = "") -> Any:
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in table.items():
         if isinstance(value, dict) and value:
             flat |= _flat(value, f"{prefix}{key}.")

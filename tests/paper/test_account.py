@@ -6,8 +6,10 @@ import sys
 import duckdb
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import steelyard as sy
+from steelyard.cli.main import build
 from steelyard.errors import ConfigError, DataError, PluginError
 from steelyard.paper import Account
 from steelyard.paper.state import Saved
@@ -26,23 +28,34 @@ def master(tmp_path_factory):
 
 
 @pytest.fixture
-def folder(master, tmp_path):
+def real_folder(master, tmp_path):
     shutil.copy(master, tmp_path)
     return tmp_path
 
 
-def test_restarts_before_and_after_a_fill_give_one_fill(folder):
+@pytest.fixture
+def folder(real_folder, kept_open):
+    return real_folder
+
+
+def paper(*args):
+    done = CliRunner().invoke(build(), ["paper", *map(str, args)], catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def test_restarts_before_and_after_a_fill_give_one_fill(real_folder):
     # 10 A at 100 is a tenth of the account; the rest is in C, whose trade is free.
-    (folder / "fee.py").write_text(
+    (real_folder / "fee.py").write_text(
         "from steelyard import hookimpl\n"
         "class Fee:\n"
         "    def trade(self, trades, view): return (view.tickers == 'A') * 1.0\n"
         "@hookimpl\n"
         "def steelyard_costs(): return {'fee': Fee}\n"
     )
-    plugins = [folder / "told.py", folder / "fee.py"]
+    plugins = [real_folder / "told.py", real_folder / "fee.py"]
     settings = {"execution.lag": 1, "costs.fee": {}, "plugins": plugins}
-    path = open_told(folder, {"A": 0.1, "C": 0.9}, settings).path
+    path = open_told(real_folder, {"A": 0.1, "C": 0.9}, settings).path
     dates = ["2020-01-31", "2020-01-31", "2020-02-03", "2020-02-03", "2020-01-31"]
     assert [Account(path).run(date).fills for date in dates] == [0, 0, 2, 0, 0]
     trades = Account(path).result().trades.set_index("ticker")
@@ -213,13 +226,13 @@ def test_a_failure_in_mid_day_records_none_of_that_day(folder):
     assert_same_tables(sy.backtest(folder / "told.toml", folder / "s.duckdb"), account.result())
 
 
-def test_during_a_run_a_writer_is_told_busy_and_a_reader_is_served(folder):
-    account, seen = open_told(folder, BOOK), []
+def test_during_a_run_a_writer_is_told_busy_and_a_reader_is_served(real_folder):
+    account, seen = open_told(real_folder, BOOK), []
 
     def meanwhile(event):
         if isinstance(event, sy.events.DayClosed) and event.date == pd.Timestamp("2020-02-05"):
             seen.append(steelyard("paper", "run", account.path, code=2).stderr)
-            seen.append(steelyard("paper", "status", account.path).stdout)
+            seen.append(paper("status", account.path))
 
     account.run(observers=[meanwhile])
     assert "is busy" in seen[0]
@@ -246,8 +259,8 @@ def test_a_moved_store_is_relinked(folder):
     assert account.run().decisions == 2
 
 
-def test_a_newer_format_is_refused(folder):
-    account = open_told(folder, BOOK)
+def test_a_newer_format_is_refused(real_folder):
+    account = open_told(real_folder, BOOK)
     with duckdb.connect(account.path) as db:
         db.execute("UPDATE steelyard SET format_version = 2")
     with pytest.raises(DataError, match="Upgrade Steelyard"):
@@ -262,19 +275,21 @@ def test_with_no_lag_orders_are_the_latest_trades(folder):
     assert orders.to_numpy().tolist() == expected
 
 
-def test_the_commands_from_another_folder(folder, tmp_path_factory):
+def test_the_commands_from_another_folder(folder, tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(folder)
     write_strategy(folder, BOOK)
     flags = ["--store", "s.duckdb", "--set", "execution.lag=1", "--set", "plugins=told.py"]
-    steelyard("paper", "open", "a.duckdb", "told.toml", *flags, cwd=folder)
+    paper("open", "a.duckdb", "told.toml", *flags)
     path, elsewhere = folder / "a.duckdb", tmp_path_factory.mktemp("cron")
-    done = steelyard("paper", "run", path, "--until", "2020-01-31", cwd=elsewhere)
-    assert "1 decision" in done.stdout
-    assert "changed" not in done.stdout
-    orders = pd.read_csv(io.StringIO(steelyard("paper", "orders", path, "--csv").stdout))
+    monkeypatch.chdir(elsewhere)
+    said = paper("run", path, "--until", "2020-01-31")
+    assert "1 decision" in said
+    assert "changed" not in said
+    orders = pd.read_csv(io.StringIO(paper("orders", path, "--csv")))
     assert orders[["ticker", "side", "shares", "price", "value", "due"]].to_numpy().tolist() == [
         ["B", "sell", 100, 50, 5000, "2020-02-03"],
         ["A", "buy", 150, 100, 15000, "2020-02-03"],
     ]
-    steelyard("paper", "export", path, "--out", elsewhere / "run")
+    paper("export", path, "--out", elsewhere / "run")
     assert json.loads((elsewhere / "run/run.json").read_text())["kind"] == "paper"
     assert len(sy.open_run(elsewhere / "run").orders) == 2

@@ -11,6 +11,7 @@ from support.accounts import add, add_prices, open_told
 from support.markets import days, snapshot_of, table
 from support.runs import closes
 
+pytestmark = pytest.mark.usefixtures("kept_open")
 NAMES = [f"S{i:02}" for i in range(20)]
 BRITISH = NAMES[:8]
 

@@ -63,7 +63,7 @@ def ragged_market():
     }
 
 
-def test_fed_in_uneven_pieces_it_equals_the_backtest(tmp_path):
+def test_fed_in_uneven_pieces_it_equals_the_backtest(tmp_path, kept_open):
     cuts = "2019-12-31 2020-01-30 2020-01-31 2020-02-28 2020-03-02 2020-03-03 2020-04-30"
     cuts += " 2020-05-25 2020-06-30"
     rules = {"rules.turnover.max": 0.6, "conflicts.relax": ["turnover"], "costs.impact": {}}
@@ -82,9 +82,7 @@ def test_stoxx_month_by_month(real_data, tmp_path):
     folder = real_data / "stoxx600"
     files = {"assets": "assets", "fx": "fx", "esg": "esg", "caps": "market_caps"}
     tables = {
-        kind: pd.read_csv(folder / f"{name}.csv", float_precision="round_trip").rename(
-            columns={"Date": "date"}
-        )
+        kind: pd.read_csv(folder / f"{name}.csv").rename(columns={"Date": "date"})
         for kind, name in files.items()
     }
     tables["prices"] = pd.read_parquet(folder / "prices.parquet")
@@ -99,7 +97,7 @@ def kill_at_random(path, rng):
     """Let a run go on to a random point of its work, and kill it. False if it finished first."""
     command = [PROGRAM, "paper", "run", path, "--verbose"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        # Start-up dwarfs the work, so the pause is measured from a decision, which a commit follows.
+        # Start-up dwarfs the work, so the pause counts from a decision, before its commit.
         decisions = (time.monotonic() for line in process.stderr if b"decided" in line)
         first, second = next(decisions, 0), next(decisions, 0)
         time.sleep(rng.uniform(0, 1.5) * max(second - first, 0))

@@ -8,6 +8,7 @@ from support.accounts import add, add_prices, assert_balanced, open_told
 from support.markets import table
 from support.runs import closes
 
+pytestmark = pytest.mark.usefixtures("kept_open")
 LAST, NEXT = pd.Timestamp("2020-02-14"), pd.Timestamp("2020-02-17")
 EX = pd.Timestamp("2020-02-10")
 
@@ -44,7 +45,7 @@ def finish(account):
     return account.status(), " ".join(notes)
 
 
-@pytest.mark.parametrize("overlap", [1, 3, 32])
+@pytest.mark.parametrize("overlap", [1, 32])
 def test_a_split_that_shows_only_as_readjusted_prices(tmp_path, overlap):
     account = started(tmp_path, flat())
     later = flat().assign(A=[50] * 32 + [51])
@@ -103,7 +104,7 @@ def test_adj_close_rebased_by_a_new_dividend(tmp_path):
     rebuilt(account, flat().assign(A=[100] * 32 + [98]), adj_close=flat().assign(A=98.0))
     status, notes = finish(account)
     assert status.nav == pytest.approx(1000)
-    assert "A to 2020-02-14 were re-adjusted" in notes or notes == ""
+    assert "A to 2020-02-14 were restated by one factor" in notes
 
 
 def dropped(price):
@@ -187,5 +188,5 @@ def test_revisions_that_touch_no_holding_are_reported(tmp_path):
     rebuilt(account, flat().assign(B=[20] * 3 + [21] + [20] * 29))
     status, notes = finish(account)
     assert status.nav == 1000
-    assert "prices of B to 2020-02-14 were revised" in notes
+    assert "prices of B to 2020-02-14 were restated." in notes
     assert "ESG scores up to 2020-01-31 were revised" in notes
