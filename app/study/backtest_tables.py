@@ -11,8 +11,9 @@ import pandas as pd
 
 from steelyard.engine.measures import MEASURES
 from steelyard.inference import MIN_RETURNS, deflated_sharpe, holm, overfitting
+from steelyard.report.verdict import LEVEL
 from steelyard.runs.record import RunRecord
-from steelyard.study.comparison import COLUMNS, by_month, compare_returns
+from steelyard.study.comparison import COLUMNS, by_month, compare_returns, variance_caveats
 from steelyard.study.experiment import Findings
 from steelyard.study.grid import STRATEGY, Cell, Grid, as_text
 from steelyard.study.spec import BENCHMARK
@@ -187,14 +188,14 @@ def _run_caveats(digests: Mapping[str, Digest]) -> list[str]:
 
 
 def _test_caveats(tests: pd.DataFrame, resamples: int) -> list[str]:
-    caveats = []
+    caveats = variance_caveats(tests)
     untested = int(tests["p_bootstrap"].isna().sum())
     if untested:
         caveats.append(
             f"{untested} of {len(tests)} tests have no result: a test needs {MIN_RETURNS} shared "
             "months, and returns that vary."
         )
-    if (family := (len(tests) - untested) // 2) > 0.05 * (resamples + 1):
+    if (family := (len(tests) - untested) // 2) > LEVEL * (resamples + 1):
         caveats.append(
             f"With {family} comparisons and {resamples} resamples, no corrected p-value can fall "
             f"under 5%. Set study.resamples to {100 * family} or more."

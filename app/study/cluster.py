@@ -1,6 +1,7 @@
 """Running a study's tasks on a Dask cluster whose workers share no disk with the user."""
 
 import contextlib
+import logging
 import shutil
 import tempfile
 import time
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import distributed
+from distributed.comm import get_address_host
+from distributed.utils import silence_logging_cmgr
 
 from steelyard.errors import ConfigError
 from steelyard.study.tasks import Executor, Failure, Site, Snapshots, Task
@@ -41,20 +44,25 @@ class _Data(distributed.WorkerPlugin):
 
 @contextlib.contextmanager
 def cluster_executor(address: str) -> Iterator[Executor]:
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ConfigError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints, as in tcp://127.0.0.1:8786."
-        ) from error
-    with client:
+    # Dask logs a traceback for each of the faults that are put in words here.
+    with silence_logging_cmgr(logging.CRITICAL), _connect(address) as client:
         cluster = _Cluster(client, address)
         cluster.check()
         try:
             yield cluster.execute
         finally:
             cluster.release()
+
+
+def _connect(address: str) -> distributed.Client:
+    try:
+        get_address_host(address)  # a client made on a malformed address hangs when it is dropped
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConfigError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints, as in tcp://127.0.0.1:8786."
+        ) from error
 
 
 class _Cluster:

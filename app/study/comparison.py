@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from steelyard.inference import sharpe_test, variance_test
+from steelyard.report.verdict import LEVEL
 from steelyard.runs.record import RunRecord
 
 _TESTS = {"sharpe": sharpe_test, "log_variance": variance_test}
@@ -17,6 +18,10 @@ COLUMNS = (
     "standard_error",
     "p_hac",
     "p_bootstrap",
+)
+_CLUSTERING = (
+    "The variance test rejects too often where volatility comes in spells, as in a crash. Check a "
+    "difference in variance with longer blocks: `steelyard compare --block`."
 )
 
 
@@ -38,6 +43,11 @@ def compare_returns(
             row += [found.p_hac, found.p_bootstrap]
         rows.append(dict(zip(COLUMNS, row, strict=False)))
     return rows
+
+
+def variance_caveats(tests: pd.DataFrame) -> list[str]:
+    found = (tests["measure"] == "log_variance") & (tests["p_bootstrap"] < LEVEL)
+    return [_CLUSTERING] if found.any() else []
 
 
 def pair_caveats(first: RunRecord, second: RunRecord) -> list[str]:

@@ -59,7 +59,9 @@ def run_study(
         outcomes, news = _recall(experiment, tasks)
         tell(len(outcomes), len(tasks), news)
         if todo := [task for task in tasks if task.name not in outcomes]:
-            write_folder(folder, _describe(experiment, tasks, outcomes, Findings()), {})
+            unfinished = _describe(experiment, tasks, outcomes, Findings())
+            del unfinished["tables"]
+            write_folder(folder, unfinished, {})
             for task, outcome in execute(_by_market(todo), experiment.shared()):
                 if isinstance(outcome, Failure):
                     outcomes[task.name], news = outcome, f"failed: {outcome.message}"

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from steelyard.engine.measures import MEASURES
+from steelyard.report.verdict import LEVEL
 from steelyard.runs.wording import format_measure
 
-LEVEL = 0.05
 _MEASURES = {"sharpe": "Sharpe ratio", "log_variance": "variance"}
 _FORMATS: dict[str, Callable[[Any], str]] = {
     **{name: lambda value, name=name: format_measure(name, value) for name in MEASURES},  # type: ignore[misc]

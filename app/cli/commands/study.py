@@ -66,7 +66,7 @@ def compare(
     from steelyard.inference import MIN_RETURNS
     from steelyard.result import open_run
     from steelyard.study import wording
-    from steelyard.study.comparison import by_month, compare_returns, pair_caveats
+    from steelyard.study.comparison import by_month, compare_returns, pair_caveats, variance_caveats
 
     runs = open_run(first), open_run(second)
     returns = [by_month(run)["strategy"] for run in runs]
@@ -81,7 +81,8 @@ def compare(
     table = pd.DataFrame(rows).drop(columns="months")
     print_table(["", "first", "second", *table.columns[3:]], wording.cells(table))
     print()
-    print_notes([*(wording.verdict(row, str(first)) for row in rows), *pair_caveats(*runs)])
+    verdicts = [wording.verdict(row, str(first)) for row in rows]
+    print_notes([*verdicts, *variance_caveats(table), *pair_caveats(*runs)])
 
 
 def _print_study(result: "StudyResult") -> None:

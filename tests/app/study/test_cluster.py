@@ -131,6 +131,11 @@ def test_an_unreachable_scheduler(small_store, tmp_path, monkeypatch):
             run_study("replication", small_store, tmp_path, scheduler=address)
 
 
+def test_a_malformed_address(small_store, tmp_path):
+    with pytest.raises(ConfigError, match="missing port number"):
+        run_study("replication", small_store, tmp_path, scheduler="tcp://127.0.0.1")
+
+
 def test_without_the_extra(small_store, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ConfigError, match="`dask` extra"):
