@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.currency import MAX_AGE
-from steelyard.engine.currency import _major as major_unit
+from steelyard.engine.currency import MAX_AGE, Rates
 from steelyard.engine.strategy import Strategy
 from steelyard.errors import DataError
 from steelyard.store import quality
@@ -158,14 +157,19 @@ def _root(ticker: str) -> str:
 def _currencies(snapshot: Snapshot, grid: PriceGrid) -> list[Finding | None]:
     tables = [table for table in (snapshot.assets, snapshot.caps) if table is not None]
     used = {
-        major_unit(code)[0]
+        code
         for table in tables
         for code in table.loc[table["ticker"].isin(grid.tickers), "currency"].unique()
         if code
     }
-    rates = set() if snapshot.fx is None else set(snapshot.fx["currency"])
-    lacking = sorted(used - rates - {snapshot.fx_base}) if len(used) > 1 else []
-    return [_counted("Currencies without exchange rates", lacking)]
+
+    def convertible(code: str, target: str) -> bool:
+        last = Rates(snapshot, target).last_day(code)
+        return last is None or not np.isnat(last)
+
+    lacking = [code for code in sorted(used) if not convertible(code, snapshot.fx_base)]
+    needed = any(not convertible(code, min(used)) for code in used)
+    return [_counted("Currencies without exchange rates", lacking if needed else [])]
 
 
 def _early_ends(snapshot: Snapshot, grid: PriceGrid) -> list[Finding | None]:
@@ -174,7 +178,7 @@ def _early_ends(snapshot: Snapshot, grid: PriceGrid) -> list[Finding | None]:
         if (table := getattr(snapshot, kind)) is None:
             continue
         by = {"esg": "provider", "fx": "currency"}.get(kind, "name")
-        for name, dates in table["date"].groupby(table[by] if by in table else lambda _: ""):
+        for name, dates in table["date"].groupby(table.get(by, lambda _: "")):
             # Yearly scores are not late until their usual interval has passed.
             usual = dates.drop_duplicates().sort_values().diff().dt.days.median()
             if (last - dates.max()).days > max(patience, 1.1 * np.nan_to_num(usual)):

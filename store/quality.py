@@ -43,7 +43,7 @@ def moves(prices: pd.DataFrame, actions: pd.DataFrame) -> pd.DataFrame:
 
 
 def describe_move(move: pd.Series) -> str:
-    where = f"{move['ticker']} goes from {move['before']:g} to {move['after']:g} on {move['date']:%Y-%m-%d}"
+    where = "{ticker} goes from {before:g} to {after:g} on {date:%Y-%m-%d}".format_map(move)
     if np.isnan(move["unit"]):
         return f"{where} ({move['ratio'] - 1:+.0%})"
     return (
@@ -101,8 +101,8 @@ def _breaks(scores: pd.DataFrame) -> list[tuple[pd.Timestamp, str]]:
             cause, option = "a risk scale, where lower is better", f"risk@{when}"
         text = (
             f"change scale on {when}: the typical one moves by {change[date]:.0f} points, and the "
-            f"median from {before.median():.0f} to {after.median():.0f}. If that is {cause}, import "
-            f"them again with --scale {option}"
+            f"median from {before.median():.0f} to {after.median():.0f}. If that is {cause}, "
+            f"import them again with --scale {option}"
         )
         found.append((date, text))
     return found

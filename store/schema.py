@@ -4,6 +4,7 @@ Rows are only ever appended, each with the import that wrote it. The value of a 
 its last import that has not been undone, so any earlier state can be read again.
 """
 
+from steelyard.errors import ConfigError, suggest
 from steelyard.store.database import Format
 
 _VERSION_1 = """
@@ -63,3 +64,15 @@ KEYS: dict[str, list[str]] = {
     "attributes": ["name", "ticker", "date"],
     "members": ["name", "ticker", "start"],
 }
+
+
+def kind_named(word: str) -> str | None:
+    kind = {"market_caps": "caps"}.get(word.lower(), word.lower())
+    return kind if kind in KEYS else None
+
+
+def require_kind(word: str) -> str:
+    kind = kind_named(word)
+    if kind is None:
+        raise ConfigError(f"There is no kind of data called {word!r}. {suggest(word, KEYS)}")
+    return kind

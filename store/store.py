@@ -4,21 +4,19 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from steelyard.store import database, history
-from steelyard.store.exporting import export
-from steelyard.store.importing import batches
-from steelyard.store.importing.importer import run_import
-from steelyard.store.importing.kinds import ImportOptions, require_kind
-from steelyard.store.importing.report import ImportReport
+from steelyard.store import database
 from steelyard.store.loading import load
-from steelyard.store.reading.reader import make_options
-from steelyard.store.schema import STORE
+from steelyard.store.schema import STORE, require_kind
 from steelyard.store.snapshot import Snapshot
 from steelyard.store.tables import Tables
+
+# The importers and the reader are loaded by the methods that use them: a backtest needs neither.
+if TYPE_CHECKING:
+    from steelyard.store.importing.report import ImportReport
 
 PathLike = str | os.PathLike[str]
 
@@ -46,42 +44,49 @@ class Store:
 
     def export(self, kind: str, as_of: int | None = None) -> pd.DataFrame:
         """One kind of data in its canonical columns, sorted by ticker and date."""
-        kind = require_kind(kind)
-        with database.connect(self.path, STORE) as db:
-            return export(Tables(db, as_of), kind)
+        from steelyard.store.exporting import export
 
-    def add(self, kind: str, frame: pd.DataFrame, **options: Any) -> ImportReport:
+        with database.connect(self.path, STORE) as db:
+            return export(Tables(db, as_of), require_kind(kind))
+
+    def add(self, kind: str, frame: pd.DataFrame, **options: Any) -> "ImportReport":
         """Import a DataFrame, which is read and checked as a file would be."""
-        chosen = make_options(ImportOptions, options)
-        batch = batches.from_frames(require_kind(kind), {"DataFrame": frame}, chosen, "a DataFrame")
-        return self._import([batch])
+        from steelyard.store.importing.importer import import_frame
+
+        return _warned(import_frame(self.path, require_kind(kind), frame, options))
 
     def import_files(
         self, kind: str, paths: PathLike | Iterable[PathLike], **options: Any
-    ) -> ImportReport:
+    ) -> "ImportReport":
         """Import files of one kind, or folders of them."""
-        chosen = make_options(ImportOptions, options)
+        from steelyard.store.importing.importer import import_files
+
         listed = [paths] if isinstance(paths, str | os.PathLike) else paths
         files = [Path(path).expanduser() for path in listed]
-        return self._import([batches.from_files(require_kind(kind), files, chosen)])
+        return _warned(import_files(self.path, require_kind(kind), files, options))
 
-    def import_folder(self, folder: PathLike, **options: Any) -> ImportReport:
+    def import_folder(self, folder: PathLike, **options: Any) -> "ImportReport":
         """Import every file in a folder that is named after a kind."""
-        chosen = make_options(ImportOptions, options)
-        return self._import(*batches.from_folder(Path(folder).expanduser(), chosen))
+        from steelyard.store.importing.importer import import_folder
+
+        return _warned(import_folder(self.path, Path(folder).expanduser(), options))
 
     def history(self) -> pd.DataFrame:
         """A row for each import and each undo."""
+        from steelyard.store.history import entries
+
         with database.connect(self.path, STORE) as db:
-            return history.entries(db)
+            return entries(db)
 
     def undo(self, number: int | None = None) -> int:
         """Take back an import, by default the last, and return its number."""
-        with database.connect(self.path, STORE, write=True) as db:
-            return history.undo(db, number)
+        from steelyard.store.history import undo
 
-    def _import(self, found: list[batches.Batch], skipped: Iterable[str] = ()) -> ImportReport:
-        report = run_import(self.path, found, list(skipped))
-        if report.warnings:
-            warnings.warn("\n".join(report.warnings[:10]), DataWarning, stacklevel=3)
-        return report
+        with database.connect(self.path, STORE, write=True) as db:
+            return undo(db, number)
+
+
+def _warned(report: "ImportReport") -> "ImportReport":
+    if report.warnings:
+        warnings.warn("\n".join(report.warnings[:10]), DataWarning, stacklevel=3)
+    return report

@@ -15,7 +15,6 @@ from steelyard.store.importing.kinds import (
     OPTION_KINDS,
     SPECS,
     ImportOptions,
-    kind_named,
     spec_for,
     unsuitable,
 )
@@ -26,9 +25,9 @@ from steelyard.store.reading.convert import Parsed
 from steelyard.store.reading.files import open_sheets, stem_of
 from steelyard.store.reading.reader import parse_sheets
 from steelyard.store.reading.sheet import frame_sheet
-from steelyard.store.schema import KEYS
+from steelyard.store.schema import KEYS, kind_named
 
-_ONE_KIND_ONLY = ("ticker", "name", "currency", "scale", "map")
+_ONE_KIND_ONLY = ("ticker", "date", "name", "currency", "scale", "map")
 
 
 @dataclass
@@ -139,7 +138,7 @@ def _renamed(ours: str, theirs: str) -> bool:
 
 
 def unique_rows(batch: Batch) -> pd.DataFrame:
-    """The rows sorted by key, once each. Rows of one key may complete each other, but not differ."""
+    """The rows sorted by key, once each. Those of one key may fill blanks, but not differ."""
     key = KEYS[batch.kind]
     (codes,) = key_codes([batch.rows], key)
     if (codes[1:] > codes[:-1]).all():

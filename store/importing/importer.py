@@ -1,17 +1,26 @@
 """One import: any number of batches, stored in one transaction or not at all."""
 
-from collections.abc import Sequence
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from steelyard.store import database, history, quality
 from steelyard.store.importing import revisions, splits
-from steelyard.store.importing.batches import Batch, unique_rows
+from steelyard.store.importing.batches import (
+    Batch,
+    from_files,
+    from_folder,
+    from_frames,
+    unique_rows,
+)
 from steelyard.store.importing.faults import show, some
-from steelyard.store.importing.kinds import SPECS
+from steelyard.store.importing.kinds import SPECS, ImportOptions
 from steelyard.store.importing.report import ImportReport, Summary
 from steelyard.store.importing.restatement import QUOTES, Joiner
 from steelyard.store.importing.rules import stated_currency
@@ -22,6 +31,19 @@ from steelyard.store.tables import Tables, to_frame
 
 class _NothingToStoreError(Exception):
     """Leaves the transaction, and a new file, as a failure would."""
+
+
+def import_frame(path: Path, kind: str, frame: pd.DataFrame, given: dict[str, Any]) -> ImportReport:
+    options = ImportOptions.of(given)
+    return run_import(path, [from_frames(kind, {"DataFrame": frame}, options, "a DataFrame")])
+
+
+def import_files(path: Path, kind: str, files: list[Path], given: dict[str, Any]) -> ImportReport:
+    return run_import(path, [from_files(kind, files, ImportOptions.of(given))])
+
+
+def import_folder(path: Path, folder: Path, given: dict[str, Any]) -> ImportReport:
+    return run_import(path, *from_folder(folder, ImportOptions.of(given)))
 
 
 def run_import(path: Path, batches: Sequence[Batch], skipped: Sequence[str] = ()) -> ImportReport:
@@ -57,6 +79,8 @@ def _store(tables: Tables, batch: Batch) -> None:
         batch.rows["ticker"] = tables.resolve(batch.rows["ticker"]).array
     rows = unique_rows(batch)
     _describe(rows, summary)
+    if SPECS[kind].key == "ticker":
+        summary.warnings += _lookalikes(summary.names, tables.spans("prices"))
     if kind == "prices":
         _store_prices(tables, rows, batch)
         return
@@ -86,6 +110,15 @@ def _describe(rows: pd.DataFrame, summary: Summary) -> None:
     for name in {"name", "provider"} & set(KEYS[summary.kind]) - {SPECS[summary.kind].key}:
         if labels := some(filter(None, rows[name].unique()), 20):
             summary.notes.append(f"stored under the {name}: {labels}")
+
+
+def _lookalikes(names: list[str], priced: Iterable[str]) -> list[str]:
+    spellings: dict[str, set[str]] = defaultdict(set)
+    for name in (*names, *priced):
+        spellings[unicodedata.normalize("NFKC", name).upper().rstrip(".")].add(name)
+    new = set(names)
+    pairs = [" and ".join(sorted(s)) for s in spellings.values() if len(s) > 1 and s & new]
+    return [f"these are stored as different tickers: {some(pairs)}"] if pairs else []
 
 
 def _store_prices(tables: Tables, rows: pd.DataFrame, batch: Batch) -> None:

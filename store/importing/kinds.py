@@ -3,7 +3,6 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from steelyard.errors import ConfigError, suggest
 from steelyard.store.reading.headers import WORDS
 from steelyard.store.reading.spec import Column, ReadOptions, Spec
 
@@ -27,6 +26,7 @@ class ImportOptions(ReadOptions):
 # Options that are not listed suit every kind.
 OPTION_KINDS = {
     "ticker": ("prices", "esg", "caps", "actions", "attributes"),
+    "date": ("prices", "esg", "caps", "attributes", "members"),
     "name": ("index", "members", "attributes"),
     "base": ("fx",),
     "currency": ("prices", "assets", "caps", "index", "fx"),
@@ -116,18 +116,6 @@ SPECS = {
         ]
     ),
 }
-
-
-def kind_named(word: str) -> str | None:
-    kind = {"market_caps": "caps"}.get(word.lower(), word.lower())
-    return kind if kind in SPECS else None
-
-
-def require_kind(word: str) -> str:
-    kind = kind_named(word)
-    if kind is None:
-        raise ConfigError(f"There is no kind of data called {word!r}. {suggest(word, SPECS)}")
-    return kind
 
 
 def spec_for(kind: str, options: ImportOptions) -> Spec:

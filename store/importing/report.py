@@ -24,12 +24,10 @@ class Summary:
         noun = {"fx": "currencies", "index": "indices"}.get(self.kind, "tickers")
         shown = ", ".join(self.names[:5]) + (", …" if len(self.names) > 5 else "")
         unchanged = self.rows - self.added - self.revised
+        counts = f"{self.added:,} new, {self.revised:,} revised, {unchanged:,} unchanged"
         facts = [
             ("layout", self.layout),
-            (
-                "rows",
-                f"{self.rows:,}: {self.added:,} new, {self.revised:,} revised, {unchanged:,} unchanged",
-            ),
+            ("rows", f"{self.rows:,}: {counts}"),
             (noun, f"{len(self.names):,} ({shown})" if self.names else ""),
             ("dates", f"{self.first} to {self.last}" if self.first else ""),
             *(("note", note) for note in _capped(self.notes)),

@@ -11,13 +11,15 @@ from steelyard.errors import ConfigError, DataError
 from steelyard.store.importing import scores
 from steelyard.store.importing.codes import country_code, currency_code
 from steelyard.store.importing.faults import recode, refuse, some
-from steelyard.store.importing.kinds import PILLARS, ImportOptions, kind_named
+from steelyard.store.importing.kinds import PILLARS, ImportOptions
 from steelyard.store.reading.cells import is_missing
 from steelyard.store.reading.convert import Parsed, describe_rows
 from steelyard.store.reading.headers import own_name, plain
+from steelyard.store.schema import kind_named
 
 _NAT = np.datetime64("NaT", "us")
 _GENERIC_STEMS = re.compile(r"(?i)|.*(data|prices?|export|download|history|table|stdin|quotes).*")
+_IN_MULTIPLES = re.compile(r"(?i)[(\[].*\b(m|mn|mm|mio|bn|k|000s?|thousands|[mb]illions?)\b")
 _ACTIONS = {
     "split": ("splits", "stocksplit", "stocksplits", "reversesplit"),
     "dividend": ("dividends", "div", "cashdividend"),
@@ -31,6 +33,9 @@ def canonical(kind: str, file: Parsed, options: ImportOptions) -> pd.DataFrame:
         return file.frame
     if "ticker" in file.frame:
         _check_tickers(file, options)
+    for header in file.headers.values() if kind != "attributes" and not options.scale else ():
+        if _IN_MULTIPLES.search(header):
+            file.notes.append(f"{header!r} is stored as written; --scale multiplies the values")
     return _RULES[kind](file, options)
 
 
@@ -39,7 +44,7 @@ def _check_tickers(file: Parsed, options: ImportOptions) -> None:
     names = tickers.unique()
     if file.named_by_file:
         generic = kind_named(names[0]) or _GENERIC_STEMS.fullmatch(names[0])
-        if generic and not re.fullmatch(r"[A-Z]{1,4}(\.\w+)?", names[0]):
+        if generic and (not names[0].isupper() or names[0] == "PRICES"):
             raise DataError(
                 f"{file.source} has no ticker column, and is not named after a stock. Add "
                 "--ticker NAME if it holds one stock, or name the column with --map ticker=COLUMN."

@@ -1,6 +1,25 @@
 """The one reader for users' files: bytes to cells, cells to a layout, a layout to typed columns."""
 
-from steelyard.store.reading.reader import read_table
-from steelyard.store.reading.spec import Column
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from steelyard.store.reading.spec import Column, ReadOptions
 
 __all__ = ["Column", "read_table"]
+
+
+def read_table(
+    path: str | os.PathLike[str], columns: Sequence[Column], **options: Any
+) -> pd.DataFrame:
+    """Read a user's file as `columns`, all of which the frame has, in that order.
+
+    Text is str ("" if blank), dates are datetime64 and the index is the file's row number. A
+    table of date, ticker and one number may be wide. `frame.attrs["notes"]` says what was skipped.
+    """
+    from steelyard.store.reading.reader import read_columns  # late: most runs read no such file
+
+    return read_columns(Path(path), columns, ReadOptions.of(options))

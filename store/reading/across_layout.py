@@ -68,7 +68,8 @@ def across_table(sheet: Sheet, words: Vocabulary) -> Table | None:
 def _header(sheet: Sheet, row: int, words: Vocabulary) -> _Header | None:
     names, spec = sheet.top[row], words.spec
     found = words.match(names)
-    if "date" in found:
+    # In the corner, `Date` may only say what runs across.
+    if "date" in found and not all(looks_like_date(name, bare=False) for name in names[1:] if name):
         return None
     found = {name: j for name, j in found.items() if spec[name].type == "text"}
     if spec.key not in found:
@@ -76,6 +77,9 @@ def _header(sheet: Sheet, row: int, words: Vocabulary) -> _Header | None:
         dates = [name for name in names[corner + 1 :] if name]
         if corner < 0 or len(dates) < 2 or not all(map(looks_like_date, dates)):
             return None
+        full = [cells for cells in sheet.top[:row] if all(cells[corner + 1 : corner + 3])]
+        if any(not words.is_measure(cells[corner + 1]) for cells in full):
+            return None  # a row of numbers that look like serial dates, under the true header
         found[spec.key] = corner
     keys = [cells[found[spec.key]] for cells in sheet.top[row + 1 :]]
     if 2 * sum(looks_like_date(key, bare=False) for key in keys) > sum(map(bool, keys)) - 4 > 0:

@@ -53,7 +53,7 @@ def _as_text(values: Sequence[object]) -> list[str]:
 
 def _clean(word: str) -> str:
     if not word.isascii():
-        word = unicodedata.normalize("NFC", word).strip("\ufeff\u200b")
+        word = unicodedata.normalize("NFC", word).strip("\ufeff\u200b").replace("\xa0", " ")
     # Quotes after a space, and ="0001", which exporters write to keep zeros from Excel.
     quoted = re.fullmatch(r'(?: +"(.*)"|="(\w*)")\s*', word)
     return (quoted[1] or quoted[2] or "" if quoted else word).rstrip("\0").strip()

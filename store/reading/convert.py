@@ -18,9 +18,10 @@ from steelyard.store.reading.sheet import Sheet
 from steelyard.store.reading.spec import ReadOptions, Spec
 from steelyard.store.reading.table import Table, require_even_rows
 
+# NOTE SS is a stock, so a keyword needs a colon or a sentence after it.
 _REMARK = re.compile(
-    r"(?i)([*#©†`]|\(?\d\)|\[\d\])|(sources?|notes?|disclaimer|copyright|quelle|legend)\b.*[ :]"
-    r"|(data|generated|exported|downloaded|created|printed|updated|end of)[ :]|(\S+\s+){6}"
+    r"(?i)[*#©†`]|\(?\d\)|\[\d\]|(\S+\s+){6}|(sources?|notes?|disclaimer|copyright|quelle|legend"
+    r"|data|generated|exported|downloaded|created|printed|updated|end of)\b(.*:|(\s+\S+){3})"
 )
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|median|count|razem|gesamt)\W*")
 _OPEN_END = re.compile(r"(9999|2999|4712)\D?12\D?31.*|(31\D12|12\D31)\D9999|(?i:present|current)")
@@ -93,6 +94,7 @@ class Converter:
             elif self.spec[name].type == "score":
                 self._take_grades(name)
         columns |= parse_numbers(self.numbers, self.options, self.sheet.separator)
+        self._apply_percent(columns)
         self.numbers = {}
         self._release_cells()
         self._drop(columns, self._total_row(columns))
@@ -105,7 +107,20 @@ class Converter:
         for name, (codes, words) in self.words.items():
             if name not in columns:
                 columns[name] = pd.array(words, dtype="str").take(codes)
+        if self.options.date:
+            columns["date"] = np.full(
+                len(self.rows), pd.Timestamp(self.options.date).as_unit("us").asm8
+            )
         return pd.DataFrame(columns, index=pd.Index(self.rows, name="row"), copy=False)
+
+    def _apply_percent(self, columns: dict[str, np.ndarray]) -> None:
+        """Under `Weight (%)`, 5 is 0.05. The store's scores and attributes keep their numbers."""
+        for name, cells in self.numbers.items():
+            if self.spec.key_from_name or "%" not in self.table.headers.get(name, ""):
+                continue
+            if not pc.any(pc.match_substring(cells.cast(pa.string()), "%")).as_py():
+                columns[name] /= 100
+                self.notes.append(f"{name} is in percent, as its header says: divided by 100")
 
     def _release_cells(self) -> None:
         """The text of a large file is bigger than its numbers, and is not needed again."""
@@ -147,14 +162,11 @@ class Converter:
             title = plain(self.table.headers.get(key, ""))
             suspect = self._where(key, lambda w: not w or _REMARK.match(w) or plain(w) == title)
         at = np.flatnonzero(suspect)
+        at = at[self._hold_anything(at)] if len(at) else at
         numbers = [_texts(cells, at) for cells in self.numbers.values()]
         skipped = []
         for k, position in enumerate(at):
-            words = {name: self._word(name, position) for name in self.words}
-            if "across" in self.table.layout:
-                del words["date"]
-            elif self.table.layout != "long":
-                words = {"date": words["date"]}
+            words = {name: self._word(name, position) for name in self._own_words()}
             values = [cells[k] for cells in numbers if not is_missing(cells[k])]
             if not any(words.values()) and not values:
                 continue
@@ -164,6 +176,17 @@ class Converter:
         if skipped:
             self.notes.append(f"not data, skipped: {describe_rows(self.rows[skipped])}")
         return suspect
+
+    def _own_words(self) -> list[str]:
+        """The columns of text that come from the row, and not from a header."""
+        if "across" in self.table.layout:
+            return [name for name in self.words if name != "date"]
+        return list(self.words) if self.table.layout == "long" else ["date"]
+
+    def _hold_anything(self, at: np.ndarray) -> np.ndarray:
+        filled = [self._where(name, bool)[at] for name in self._own_words()]
+        filled += [np.array(_texts(cells, at), object) != "" for cells in self.numbers.values()]
+        return np.logical_or.reduce(filled)
 
     def _is_remark(self, words: dict[str, str], values: list[str], dated: list[str]) -> bool:
         filled = {name: word for name, word in words.items() if word}
@@ -180,11 +203,16 @@ class Converter:
             return True
         if any(map(_REMARK.match, filled.values())) and (len(filled) == 1 or not numeric):
             return True
-        return bool(self.numbers) and not numeric and not any(map(_GRADE.fullmatch, values))
+        is_entry = "action" in filled or any(map(_GRADE.fullmatch, values))  # though numberless
+        return bool(self.numbers) and not numeric and not is_entry
 
     def _lone_remark(self, filled: dict[str, str]) -> bool:
-        key = filled.get(self.spec.key, "")
-        return bool(self.numbers) or (bool(key) and (len(filled) == 1 or " " in key))
+        first_word = next(iter(filled.values()))
+        if self.spec.key not in filled and self.numbers:
+            return True
+        return any(map(_REMARK.match, filled.values())) and (
+            len(filled) == 1 or " " in first_word or bool(self.numbers)
+        )
 
     def _require_dates(self, name: str, dates: np.ndarray) -> None:
         column, marks = self.spec[name], self.options.missing

@@ -37,6 +37,8 @@ def down_table(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> Table |
     head = _head(sheet, words, options)
     if head is None:
         return None
+    if head.measures is None and words.spec.any_numbers and options.ticker:
+        head.measures = head.start - 1
     if head.measures is None:
         row = min(head.labelled)[1] if head.labelled else next(iter(head.others), None)
         return None if row is None else _wide(sheet, head, row, words, options)
@@ -101,11 +103,9 @@ def _first_date(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> tuple[
         j = words.match(row).get("date")
         if j is not None and plain(row[j]) not in _PREAMBLE and not any(map(_is_stamp, row)):
             below = range(max(i + 1, least), min(i + 8, len(top)))
-            start = next((k for k in below if is_date(top[k][j])), None)
+            start = next((k for k in below if is_date(top[k][j]) or _is_data(top[k], j)), None)
             if start is not None:
-                # Rows of numbers before it are data with a bad date, and must not be passed over.
-                spoilt = (k for k in below if k < start and _is_data(top[k], j))
-                return next(spoilt, start), j
+                return start, j
     if "date" in words.mapped:
         return None
     for i in range(max(least, 1), len(top)):
@@ -122,6 +122,7 @@ def _first_date(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> tuple[
 
 
 def _is_data(row: list[str], column: int) -> bool:
+    """A row of numbers with a bad date must be refused, and not passed over as a header."""
     return plain(row[column]) not in _IDENTIFIERS and any(map(looks_like_number, row))
 
 
@@ -207,6 +208,9 @@ def _series(
         ):
             return {}, {}, []  # a long table that lacks its values
         pairs = split_labels([labels[j] for j in columns], words)
+        last = max((k for k, j in enumerate(columns) if labels[j]), default=0)
+        if last > 1 and _is_prose([cells[columns[last]] for cells in sheet.top[head.start :]]):
+            pairs[last] = "", labels[columns[last]]  # remarks, at the right
     else:
         for j in range(head.dates[0], len(labels)):  # a name covers the columns up to the next
             is_title = j in head.dates and (plain(labels[j]) in _IDENTIFIERS or labels[j] == "Date")
@@ -225,6 +229,11 @@ def _series(
         elif len(filled_rows(sheet, j, head.start)):
             unknown.append(word.strip("?") or name or f"column {j + 1}")
     return series, {name: word for word, name in measures.items()}, list(dict.fromkeys(unknown))
+
+
+def _is_prose(cells: list[str]) -> bool:
+    written = [cell for cell in cells if not is_missing(cell)]
+    return bool(written) and all(len(cell) > 3 and not re.search(r"\d", cell) for cell in written)
 
 
 def _has_text(sheet: Sheet, head: _Head, column: int) -> bool:

@@ -53,7 +53,7 @@ def western_example(source: str, line: int, sample: bytes) -> str:
     runs = re.findall(rb"[\x80-\xff]+", sample)
     partly_utf8 = any(run.decode(errors="ignore") for run in runs)
     # Western words have an accent here and there; other scripts are all high bytes.
-    other_script = sum(len(run) > 1 for run in runs) > len(runs) / 2
+    other_script = any(len(run) > 3 for run in runs) or 2 * len(runs) < sum(map(len, runs)) + 1
     word = re.search(rb"\w*[\x80-\xff][\w\x80-\xff]*", sample)
     if partly_utf8 or other_script or not word:
         raise unreadable(source, line, "UTF-8")

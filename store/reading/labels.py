@@ -84,4 +84,6 @@ def name_from_file(stem: str) -> str:
     stem = re.sub(r" ?\(\d+\)$", "", stem)
     if stooq := re.fullmatch(r"([a-z0-9^_-]+)_[dwmqy]", stem):
         return re.sub(r"_(?=[A-Z]{2}$)", ".", stooq[1].upper())
+    if described := re.fullmatch(r"([A-Z0-9.^=-]+)[ _](?i:prices?|data|daily|history)", stem):
+        return described[1]
     return re.sub(r"(?i)[ _]((stock )?price history|historical[ _]data)$", "", stem)

@@ -1,6 +1,8 @@
 """Finding the table in a sheet."""
 
-from steelyard.errors import suggest
+from dataclasses import replace
+
+from steelyard.errors import ConfigError, suggest
 from steelyard.store.reading.across_layout import across_table
 from steelyard.store.reading.down_layout import down_table
 from steelyard.store.reading.headers import Vocabulary, could_be_ticker, plain
@@ -11,6 +13,16 @@ from steelyard.store.reading.table import Table
 
 
 def find_table(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
+    if options.date is None:
+        return _find(sheet, spec, options)
+    optional = [replace(c, required=False) if c.name == "date" else c for c in spec.columns]
+    table = _find(sheet, replace(spec, columns=optional), options)
+    if "date" in table.cells:
+        raise ConfigError(f"{sheet.source} has its own dates. Leave out --date.")
+    return table
+
+
+def _find(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
     words = Vocabulary(spec, options.map)
     rows = range(len(sheet.names) or len(sheet.top))
     headers = [columns_of(sheet, row, words) for row in rows]
@@ -59,6 +71,10 @@ def _not_found(
     if not absent or len(sheet.top) < 2:
         return LayoutError(f"{sheet.source} has no rows of data under its header ({shown}).")
     remedy = " ".join(f"--map {name}=COLUMN" for name in absent if name != "numeric")
+    if "date" in absent:
+        remedy += ", or give every row one date with --date YYYY-MM-DD"
+    if words.spec.any_numbers and "ticker" in absent:
+        remedy += ". If the columns are tickers, name the attribute with --name"
     return LayoutError(
         f"{sheet.source} has no {' or '.join(absent)} column. Its columns are: {shown}. Rename "
         f"the right one, or name it with {remedy}."

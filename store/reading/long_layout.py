@@ -28,7 +28,7 @@ def columns_of(sheet: Sheet, row: int, words: Vocabulary) -> dict[str, int]:
             texts = not any(dated) and not any(map(looks_like_number, below))
             if below and (all(dated) if name == "date" else texts and len(found) > 1):
                 found[name] = 0
-    if spec.any_numbers and "date" in found:
+    if spec.any_numbers and "date" not in lacking(found, words):
         for j, cell in enumerate(header):
             if cell and j not in found.values() and holds_numbers(sheet.cells(j, row + 1)):
                 found.setdefault(own_name(cell), j)

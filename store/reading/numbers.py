@@ -18,7 +18,8 @@ _SUFFIXES = {
     "e12": "t|tn",
 }
 _NUMBER = re.compile(
-    rf"(?i)[-+−(']*[$€£¥]? ?-?[.,]?\d[\d.,'’\s]*(e[-+]?\d+|{'|'.join(_SUFFIXES.values())})?[ $€£¥)]*"
+    rf"(?i)[-+−(']*[$€£¥]? ?-?[.,]?\d[\d.,'’\s]*(e[-+]?\d+|{'|'.join(_SUFFIXES.values())})?"
+    r"[ $€£¥)]*"
 )
 _EXPONENT = r"([eE][-+]?\d+)?$"
 _MACHINE = r"^[-+]?\d+\.\d+e0$"  # a workbook's true number

@@ -1,47 +1,26 @@
 """From a file or a DataFrame to a typed table."""
 
-import os
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from steelyard.errors import ConfigError, DataError, suggest
+from steelyard.errors import DataError
 from steelyard.store.reading.convert import Converter, Parsed
 from steelyard.store.reading.files import open_sheets
 from steelyard.store.reading.layouts import find_table
 from steelyard.store.reading.sheet import Sheet
 from steelyard.store.reading.spec import Column, LayoutError, ReadOptions, Spec
 
-Options = TypeVar("Options", bound=ReadOptions)
 
-
-def read_table(
-    path: str | os.PathLike[str], columns: Sequence[Column], **options: Any
-) -> pd.DataFrame:
-    """Read a user's file as `columns`, all of which the frame has, in that order.
-
-    Text is str ("" if blank), dates are datetime64 and the index is the file's row number. A
-    table of date, ticker and one number may be wide. `frame.attrs["notes"]` says what was skipped.
-    """
-    needed = [column for column in columns if column.required]
-    numbers = tuple(column.name for column in needed if column.numeric)
+def read_columns(path: Path, columns: Sequence[Column], options: ReadOptions) -> pd.DataFrame:
+    numbers = tuple(column.name for column in columns if column.required and column.numeric)
     spec = Spec(columns, values=numbers if len(numbers) == 1 else ())
-    chosen = make_options(ReadOptions, options)
-    parsed = parse_sheets(open_sheets(Path(path), chosen), spec, chosen)
-    frame = with_columns(parsed.frame, columns)
+    parsed = parse_sheets(open_sheets(path, options), spec, options)
+    frame = _with_columns(parsed.frame, columns)
     frame.attrs["notes"] = parsed.notes
     return frame
-
-
-def make_options(kind: type[Options], given: dict[str, Any]) -> Options:
-    valid = [field.name for field in fields(kind)]
-    for name in given.keys() - valid:
-        raise ConfigError(f"There is no option {name!r}. {suggest(name, valid)}")
-    return kind(**{name: value for name, value in given.items() if value is not None})
 
 
 def parse_sheets(sheets: list[Sheet], spec: Spec, options: ReadOptions) -> Parsed:
@@ -62,7 +41,7 @@ def parse_sheets(sheets: list[Sheet], spec: Spec, options: ReadOptions) -> Parse
     return Converter(sheet, table, spec, options).run()
 
 
-def with_columns(frame: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
+def _with_columns(frame: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
     """These columns, blank where the file had none."""
     blanks = {"text": "", "date": np.datetime64("NaT", "us")}
     absent = {c.name: blanks.get(c.type, np.nan) for c in columns if c.name not in frame}

@@ -34,7 +34,7 @@ def test_each_planted_fault_is_found_and_nothing_else(tmp_path):
         "Stale prices, the same 10 times or more: 1": "STALE stays at 130 for 15",
         "Stocks with prices and without ESG scores: 7": "GAP",
         "Tickers in esg that join to no prices (an aliases file can join them): 1": "is it SAP GR?",
-        "Currencies without exchange rates: 1": "GBP",
+        "Currencies without exchange rates: 1": "GBp",
         "Stocks whose prices stop early, with no delisting: 1": "STOP, on 2024-03-08",
     }
     assert found.pop("The ESG data ends on 2024-01-31, and the prices go on to 2024-05-17.") == []

@@ -27,6 +27,7 @@ def import_(
         bool, typer.Option("--dry-run", help="Say what is understood, and store nothing.")
     ] = False,
     ticker: Annotated[str | None, typer.Option(help="The stock, if the file holds one.")] = None,
+    date: Annotated[str | None, typer.Option(help="The date, if the file has none.")] = None,
     name: Annotated[
         str | None, typer.Option(help="Of an index, its members or a single attribute.")
     ] = None,

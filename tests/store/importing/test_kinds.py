@@ -182,7 +182,8 @@ def test_an_index_is_named_after_its_file(desk):
 
 
 def test_yahoos_actions(desk):
-    text = "Date,Close,Dividends,Stock Splits\n2024-01-02,9,0.5,0\n2024-01-03,9,0,0\n2024-01-04,9,0,4:1\n"
+    text = "Date,Close,Dividends,Stock Splits\n2024-01-02,9,0.5,0\n"
+    text += "2024-01-03,9,0,0\n2024-01-04,9,0,4:1\n"
     desk.load("actions", text, "A.csv")
     assert desk.rows("actions", "ticker action value") == [
         ("A", "dividend", 0.5),
@@ -223,3 +224,24 @@ def test_a_frame_is_checked_like_a_file_and_left_alone(desk):
     pd.testing.assert_frame_equal(frame, before)
     assert desk.rows("prices", "ticker close") == [("1", 2), ("7203", 10.1)]
     assert desk.store.snapshot().synthetic
+
+
+def test_a_file_without_dates_takes_one(desk):
+    text = "Identifier (RIC),ESG Score (FY0),Water\nA.N,55,3\n"
+    with pytest.raises(DataError, match="--date YYYY-MM-DD"):
+        desk.load("esg", text)
+    for kind in ("esg", "attributes", "members"):
+        desk.load(kind, text, date="2023-12-31")
+    assert desk.rows("esg", "date ticker esg") == [("2023-12-31", "A.N", 55)]
+    assert desk.rows("attributes", "date water") == [("2023-12-31", 3)]
+    assert desk.rows("members", "ticker start") == [("A.N", "2023-12-31")]
+
+
+def test_tickers_that_differ_only_in_spelling_are_pointed_out(desk):
+    desk.closes([1])
+    assert "A and a" in desk.load("caps", "date,ticker,market_cap\n2024-01-02,a,1e9\n").warnings[0]
+
+
+def test_one_stocks_attributes(desk):
+    desk.load("attributes", "date,carbon,water\n2024-01-02,1,2\n", ticker="A")
+    assert desk.rows("attributes", "ticker carbon water") == [("A", 1, 2)]

@@ -171,6 +171,7 @@ def test_total_is_a_stock_unless_it_is_the_sum(read):
         ("", "is empty"),
         ("<html><table>", "not CSV, Parquet or Excel"),
         (gzip.compress(table().encode())[:-9], "damaged"),
+        (table().replace("T0", "鯛玲表ギギケエ").encode("cp932"), "--encoding"),
         (b"PAR1 and no more", "damaged"),
         (table().replace("T0", "Газпром").encode("cp1251"), "row 2 is not UTF-8.*--encoding"),
         (table().replace("T0", "é").encode() + b"\n2024-01-31,\xe9,1", "row 3 is not UTF-8"),
@@ -256,3 +257,13 @@ def test_limits(read, monkeypatch, limit, content):
 def test_wrong_options(read, options, message):
     with pytest.raises(ConfigError, match=re.escape(message)):
         read(table(), **options)
+
+
+def test_percent_in_a_header(read):
+    for cell in ("5", "5%"):
+        assert read(f"date,ticker,Weight (%)\n2024-01-31,A,{cell}\n")["weight"].item() == 0.05
+
+
+def test_tickers_that_begin_like_footnotes(read):
+    frame = read("ticker\nNOTE SS Equity\nDATA\xa0LN\nNote: as of today\n```\n", HOLDINGS[:1])
+    assert frame["ticker"].tolist() == ["NOTE SS Equity", "DATA LN"]

@@ -166,6 +166,14 @@ B.N,Price Close,NULL,7.5
 2024-01-12,1010.5,,1,
 2024-01-15,1020.25,7.5,2,3
 """,
+    ("N", "O"): """Date,N,O,Remarks
+2024-01-12,1010.5,,
+2024-01-15,1020.25,7.5,checked
+""",
+    ("Q", "R"): """Date,2024-01-12,2024-01-15
+Q,1010.5,1020.25
+R,,7.5
+""",
     ("ID", "LOW"): """,ID,LOW
 2024-01-12,1010.5,
 2024-01-15,1020.25,7.5
@@ -207,7 +215,7 @@ def test_a_folder_with_a_file_a_ticker(desk):
 def test_other_measures_are_not_taken_for_the_wanted_one(desk):
     desk.load("caps", SEVERAL["@AAPL", "U:IBM"], scale=1e6)
     assert desk.rows("caps", "ticker market_cap currency")[0] == ("U:IBM", 55e6, "USD")
-    with pytest.raises(DataError, match="no .*market_cap column"):
+    with pytest.raises(DataError, match=r"no .*market_cap column"):
         desk.load("caps", SEVERAL["A US Equity", "B US Equity"])
 
 
@@ -221,6 +229,7 @@ def test_other_measures_are_not_taken_for_the_wanted_one(desk):
         ("date,ticker,close,volume\n2024-01-12,A,1,5\n2024-01-15,A,1", "row 3 has fewer cells"),
         ("date,A,B\n2024-01-12,1,2\n2024-01-15,1,x\n", "row 3, under B"),
         ("date,A,B\nyesterday,1,2\n2024-01-15,1,2\n", "row 2.* is not a date"),
+        ("Date,A,B\nJan-20,27090,33815\nFeb-20,27190,33915\n", "--date-format"),
         ("ticker,2024-01-31,2024-02-31\nA,1,2\n", "2024-02-31"),
     ],
 )
