@@ -39,9 +39,9 @@ def _years(calendar: str, first: str, last: str) -> np.ndarray:
 
 
 def period_of(days: np.ndarray, schedule: str) -> np.ndarray:
-    """A number for each day's week (Monday to Sunday), month or quarter."""
+    """A number for each day's week, month or quarter. Some exchanges' weeks begin on Sunday."""
     if schedule == "weekly":
-        return (days.astype("datetime64[D]").astype(np.int64) + 3) // 7  # day 0 is a Thursday
+        return (days.astype("datetime64[D]").astype(np.int64) + 4) // 7  # day 0 is a Thursday
     months = days.astype("datetime64[M]").astype(np.int64)
     return months // 3 if schedule == "quarterly" else months
 

@@ -135,3 +135,9 @@ def test_a_view_ends_at_its_date_and_cannot_be_changed():
         view.prices(-1)
     with pytest.raises(ShortHistory):
         view.returns(2)
+
+
+def test_a_week_that_opens_on_sunday_ends_on_thursday():
+    close = pd.DataFrame({"A": 1.0}, pd.date_range("2020-06-07", "2020-06-21"))
+    market = view_of(snapshot_of(close), calendar="XTAE")._market
+    assert market.dates[market.schedule("weekly")].day.tolist() == [11, 18]
