@@ -97,10 +97,16 @@ class Parts:
     def _check_names(self, strategy: Strategy) -> None:
         settings = strategy.settings
         for group, label in strategy.stray_drops:
+            entries = getattr(settings, group)
+            if users := [name for name, entry in entries.items() if entry.get("use") == label]:
+                raise ConfigError(
+                    f"{group}.{label} = false drops nothing, since entries are dropped by label. "
+                    f"Those that use {label!r} are {', '.join(users)}: set each to false."
+                )
             if label not in self.registry.components(group):
                 raise ConfigError(
                     f"{group}.{label} = false drops nothing, since there is no such entry. "
-                    f"{suggest(label, getattr(settings, group))}"
+                    f"{suggest(label, entries)}"
                 )
         for label in settings.conflicts.relax:
             if label not in settings.rules:

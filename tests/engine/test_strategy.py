@@ -75,6 +75,7 @@ def test_files_from_windows_editors_load(tmp_path, encoding):
         ("solver.use=exat", "no solver named 'exat'. Did you mean 'exact'"),
         ("criteria.momentun={}", "Did you mean 'momentum'"),
         ("criteria.nmii=false", "drops nothing.*Did you mean 'nmi'"),
+        ("criteria.beta_ratio=false", "drops nothing.*beta_ratio_25, beta_ratio_50"),
         ("criteria.beta_ratio_25.quantil=0.3", "Did you mean 'quantile'"),
         ("criteria.beta_ratio_25.quantile=low", 'quantile is "low"'),
         ("criteria.beta_ratio_25.quantile=2", "criteria.beta_ratio_25: quantile"),
