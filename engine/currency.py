@@ -68,5 +68,9 @@ class Rates:
         return last_known(*self._quotes[currency], days)
 
 
+def major_currency(currency: str) -> str:
+    return _major(currency)[0]
+
+
 def _major(currency: str) -> tuple[str, float]:
     return (_HUNDREDTHS[currency], 0.01) if currency in _HUNDREDTHS else (currency, 1.0)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from steelyard.calendars.trading import schedule_days, trading_days
 from steelyard.engine import benchmark
-from steelyard.engine.currency import Rates
+from steelyard.engine.currency import Rates, major_currency
 from steelyard.engine.panel import Panel
 from steelyard.engine.quotes import Quotes
 from steelyard.engine.settings import Settings
@@ -133,7 +133,8 @@ class Market:
             )
 
         def daily() -> np.ndarray:
-            own = caps["ticker"].map(self.assets["currency"]).fillna("")
+            # Shares are quoted in pence, but companies are valued in pounds.
+            own = caps["ticker"].map(self.assets["currency"].map(major_currency)).fillna("")
             stated = caps.assign(currency=caps["currency"].mask(caps["currency"] == "", own))
             return benchmark.stock_sizes(stated, self.tickers, self.days, self.prices, self._rates)
 
