@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 _SPAN = 1 << 22  # more days than any date is from the epoch, so (stock, day) packs into one key
+_GRACE = 20  # days
 
 
 def as_days(column: pd.Series) -> np.ndarray:
@@ -43,8 +44,10 @@ class Panel:
         regular = (age < _SPAN // 4) & (interval < _SPAN // 4)
         if not regular.any():
             return None
-        typical = int(np.median(age[regular]))
-        return day - typical if typical > 1.5 * np.median(interval[regular]) + 5 else None
+        typical, usual = int(np.median(age[regular])), np.median(interval[regular])
+        # Yearly records expire before the first test could pass, so silence from all counts too.
+        late = typical > 1.5 * usual + 5 or age.min() > usual + _GRACE
+        return day - typical if late else None
 
 
 def _key(stocks: np.ndarray, days: np.ndarray) -> np.ndarray:

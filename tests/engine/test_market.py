@@ -148,3 +148,12 @@ def test_a_cap_with_no_currency_is_in_pounds_for_a_stock_in_pence():
     caps = table("ticker date market_cap currency", ("A", "2020-01-02", 100, ""))
     snapshot = snapshot_of(closes(A=[500, 550]), assets=assets, caps=caps)
     assert view_of(snapshot, currency="GBP").market_caps()["A"] == approx(110)
+
+
+def test_yearly_scores_that_stop_are_noticed_before_they_expire():
+    esg = scores(("A", "2018-12-31", None, 50), ("A", "2019-12-31", None, 50))
+    snapshot = snapshot_of(closes(A=[1] * 300), esg=esg)
+    on_time, late = view_of(snapshot, "2020-12-30"), view_of(snapshot, "2021-01-29")
+    assert on_time.esg(1)["A"].tolist() == late.esg(1)["A"].tolist() == [50]
+    assert notes_of(on_time, "") == []
+    assert "2019-12-31" in notes_of(late, "")[0].message
