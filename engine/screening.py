@@ -147,13 +147,17 @@ class Screener:
 
     def _benchmark_gap(self, day: int) -> str:
         market = self.market
-        known = market.days[: day + 1][~np.isnan(market.benchmark.returns[: day + 1])]
-        has = f"{len(known)}, from {known[0]} to {known[-1]}" if len(known) else "none"
-        needs = {"cap_weighted": "market caps at most 550 days old", "equal_weighted": "prices"}
+        window = slice(day + 1 - self.window, day + 1)
+        gaps = market.days[window][np.isnan(market.benchmark.returns[window])]
+        needs = {
+            "cap_weighted": "prices, and market caps that are at most 550 days old and dated on or "
+            "after the stock's first price",
+            "equal_weighted": "prices",
+        }
         source = needs.get(market.settings.benchmark, "the index's levels")
         return (
             f"the benchmark needs the {self.window} daily returns up to {market.days[day]}, and "
-            f"has {has}. It is built from {source}"
+            f"lacks {len(gaps)}, between {gaps[0]} and {gaps[-1]}. It is built from {source}"
         )
 
     def _no_values(self, day: int, raw: np.ndarray, notes: tuple[Note, ...]) -> str:

@@ -1,8 +1,10 @@
 import math
 from dataclasses import dataclass
 
+import pandas as pd
+
 from steelyard.engine.components import Regime
-from steelyard.engine.view import MarketView
+from steelyard.engine.view import MarketView, ShortHistory
 from steelyard.plugins.indicators import Periods, indicators
 from steelyard.plugins.parameters import ascending, at_least
 from steelyard.plugins.series import rows
@@ -36,6 +38,7 @@ class Trend:
     def _phase(self, view: MarketView) -> str:
         """Section 4.4.1: a trend needs direction, momentum and strength to agree."""
         levels = view.benchmark_prices(max(*self.average_days, self.return_days + 1, self.adx_days))
+        _require_whole(levels["close"])
         high, low, close = (levels[name].to_numpy() for name in ("high", "low", "close"))
         recent = (rows(series[-self.adx_days :]) for series in (high, low, close))
         strong = indicators(Periods(adx=self.adx_period), *recent).adx[0] > self.adx_threshold
@@ -49,7 +52,17 @@ class Trend:
 
     def _volatility(self, view: MarketView) -> str:
         spans = self.volatility_days, view.window
-        returns = view.benchmark_returns(max(spans)).to_numpy()
+        returns = _require_whole(view.benchmark_returns(max(spans))).to_numpy()
         recent, usual = (returns[-days:].std(ddof=1) for days in spans)
         low, high = self.volatility_bounds
         return "high" if recent > high * usual else "low" if recent < low * usual else "normal"
+
+
+def _require_whole(benchmark: pd.Series) -> pd.Series:
+    """A look-back may exceed the window, and a gap in it would pass for a sideways market."""
+    if benchmark.hasnans:
+        last = benchmark.index[benchmark.isna()][-1]
+        raise ShortHistory(
+            f"it needs {len(benchmark)} trading days of the benchmark, which lacks {last:%Y-%m-%d}."
+        )
+    return benchmark

@@ -181,3 +181,11 @@ def test_a_mistake_exits_with_2_and_writes_nothing(small_store, tmp_path):
     done = cli("backtest", "egs", "--store", small_store, "--out", tmp_path / "run", code=2)
     assert "Did you mean 'esg'" in done.stderr
     assert (done.stdout, list(tmp_path.iterdir())) == ("", [])
+
+
+def test_a_gap_in_the_benchmark_is_named(tables, tmp_path):
+    prices = tables["prices"]
+    holed = prices[~prices["date"].between("2019-10-05", "2019-10-24")]
+    store = stored(tmp_path / "s.duckdb", {**tables, "prices": holed})
+    with pytest.raises(DataError, match="lacks 9, between 2019-10-15 and 2019-10-25"):
+        steelyard.backtest("esg", store, {**SMALL, "end": "2019-12-31"})

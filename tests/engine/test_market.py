@@ -5,6 +5,7 @@ from pytest import approx
 
 from steelyard import ConfigError, DataError
 from steelyard.engine.view import ShortHistory, notes_of
+from steelyard.plugins.regimes import Trend
 from support.markets import snapshot_of, table, view_of
 from support.runs import closes
 
@@ -157,3 +158,14 @@ def test_yearly_scores_that_stop_are_noticed_before_they_expire():
     assert on_time.esg(1)["A"].tolist() == late.esg(1)["A"].tolist() == [50]
     assert notes_of(on_time, "") == []
     assert "2019-12-31" in notes_of(late, "")[0].message
+
+
+def test_a_benchmark_shorter_than_the_regimes_look_back_gives_no_regime():
+    close = closes(A=np.linspace(100, 200, 300))
+    index = close["A"].rename("close").rename_axis("date").reset_index().iloc[150:]
+    index = index.assign(name="x", high=NAN, low=NAN, currency="")
+    view = view_of(snapshot_of(close, index=index), benchmark="x")
+    view.window = 100
+    with pytest.raises(ShortHistory, match="252 trading days of the benchmark"):
+        Trend()(view)
+    assert Trend(adx_days=100)(view).phase == "bull"
