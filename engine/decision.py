@@ -1,6 +1,7 @@
 """A solved date as its record: the targets, and all that is needed to explain them later."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,11 @@ def relative_gap(value: float, bound: float | None) -> float:
 
 
 def record(
-    solved: Solved, book: Book, screener: Screener, previous_day: int | None
+    solved: Solved,
+    book: Book,
+    screener: Screener,
+    previous_day: int | None,
+    warnings: Sequence[Note] = (),
 ) -> tuple[Decided, list[Noted]]:
     legs, solution = solved.ruled.legs, solved.solution
     problem, classes = legs.problem, solved.screened.classification.classes
@@ -50,7 +55,7 @@ def record(
         targets = pd.Series(weights[weights != 0], problem.tickers[weights != 0])
     forced = 0.0 if solution is None else forced_turnover(book, problem.short_budget)
     outside = float(np.abs(weights[legs.kept]).sum())
-    notes = _notes(solved, forced, screener.market)
+    notes = [*warnings, *_notes(solved, forced, screener.market)]
     regime = solved.screened.evaluation.matrix.regime
     summary: dict[str, Any] = {
         "phase": regime.phase,

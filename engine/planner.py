@@ -17,6 +17,7 @@ from steelyard.engine.problem import Book, BookNeeded, Problem
 from steelyard.engine.rebalance import Rebalancer, Solved
 from steelyard.engine.screening import Evaluation, Screened, Screener
 from steelyard.engine.settings import Settings
+from steelyard.engine.view import Note
 from steelyard.errors import ConfigError, DataError
 
 
@@ -133,12 +134,35 @@ class Planner:
         solved = found if isinstance(found, Solved) else self._rebalancer.solve(found, book)
         place = self.schedule.index(day)
         previous = self.schedule[place - 1] if place else None
-        decided, notes = record(solved, book, self._screener, previous)
+        decided, notes = record(solved, book, self._screener, previous, self._thin_data(day))
         return decided, notes + (self._unit_notes(day) if book.first else [])
 
     def problem(self, day: int, book: Book) -> Problem:
         """What the solver would be given on a day."""
         return self._rebalancer.pose(self._screened(day), book)[0].legs.problem
+
+    def _thin_data(self, day: int) -> list[Note]:
+        """Warnings where data has run out for most stocks, and the run goes on with the rest."""
+        market, notes = self.market, []
+        recent = [found for past, found in self.evaluations.items() if past <= day][-13:]
+        counts = [len(found.matrix.tickers) for found in recent]
+        if 2 * counts[-1] < max(counts):
+            message = (
+                f"Only {counts[-1]} stocks are eligible, down from {max(counts)}. "
+                "screening.parquet has each one's reason."
+            )
+            notes.append(Note("few_eligible", message))
+        sizes = market.benchmark_sizes(slice(day, day + 1))
+        if sizes is not None:
+            held = np.count_nonzero(~np.isnan(sizes))
+            priced = np.count_nonzero(market.member[:, day] & ~np.isnan(market.prices[:, day]))
+            if 2 * held < priced:
+                message = (
+                    f"The benchmark holds only {held} of {priced} stocks: the rest have no recent "
+                    'market cap. Import their caps, or set benchmark = "equal_weighted".'
+                )
+                notes.append(Note("thin_benchmark", message))
+        return notes
 
     def _unit_notes(self, day: int) -> list[Noted]:
         """A warning for each criterion that gets almost no weight because of its small units."""

@@ -189,3 +189,16 @@ def test_a_gap_in_the_benchmark_is_named(tables, tmp_path):
     store = stored(tmp_path / "s.duckdb", {**tables, "prices": holed})
     with pytest.raises(DataError, match="lacks 9, between 2019-10-15 and 2019-10-25"):
         steelyard.backtest("esg", store, {**SMALL, "end": "2019-12-31"})
+
+
+def test_data_that_runs_out_for_most_stocks_is_a_caveat(run, tables, tmp_path):
+    def cut(kind, last):
+        frame = tables[kind]
+        return frame[(frame["ticker"] <= "SYN010") | (frame["date"] <= last)]
+
+    ragged = {"caps": cut("caps", "2018-06-01"), "prices": cut("prices", "2020-08-05")}
+    thin = steelyard.backtest("esg", stored(tmp_path / "s.duckdb", {**tables, **ragged}), SMALL)
+    caveats = " ".join(thin.caveats)
+    assert "2019-07-31: The benchmark holds only 10 of 60 stocks" in caveats
+    assert "2020-08-31: Only 10 stocks are eligible, down from 60" in caveats
+    assert not run.notes["kind"].isin(["thin_benchmark", "few_eligible"]).any()
