@@ -5,6 +5,7 @@ import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from steelyard.explain.words import Words
 from steelyard.runs.record import RunRecord
 
 DateLike = str | datetime.date | np.datetime64
-_Block = str | dict[str, str] | pd.DataFrame  # a paragraph, labelled figures, or a table
+_Block: TypeAlias = str | dict[str, str] | pd.DataFrame  # a paragraph, figures or a table
 _FINER = 2  # digits beyond the report's
 
 
@@ -84,8 +85,6 @@ def _stock(keys: Keys, ticker: str) -> int:
 
 
 def _day(keys: Keys, date: DateLike | None) -> int:
-    if not len(keys.dates):
-        raise ConfigError("The run has no rebalance yet, so there is nothing to explain.")
     if date is None:
         return len(keys.dates) - 1
     try:

@@ -142,10 +142,16 @@ def categories() -> Json:
     return {"type": "category", "autorange": "reversed", "showgrid": False, "dtick": 1}
 
 
-def dates_axis(dates: Any = ()) -> Json:
+def dates_axis(dates: Any) -> Json:
     """If the dates are few, the ticks are on them."""
-    ticks = {"tickvals": days(dates), "tickformat": "%-d %b<br>%Y"} if 0 < len(dates) <= 5 else {}
-    return {"type": "date", "hoverformat": "%Y-%m-%d", **ticks}
+    axis: Json = {"type": "date", "hoverformat": "%Y-%m-%d"}
+    if len(dates) <= 5:
+        axis |= {
+            "tickvals": days(dates),
+            "tickformat": "%-d %b<br>%Y",
+            "ticklabeloverflow": "allow",
+        }
+    return axis
 
 
 def _compact(figure: Json) -> Json:

@@ -33,8 +33,6 @@ _CUT = (
 def explorer(screen: Screen, book: Book, room: int) -> list[Html]:
     """`room` is in bytes. If it is short, the latest dates and the stocks held come first."""
     run = screen.run
-    if not len(run.rebalances):
-        return []
     assets = {name: run.assets[name].tolist() for name in ("ticker", "name", "sector", "country")}
     noted = list(stock_notes(screen).items())[-_MOST_NOTES:]
     common = {

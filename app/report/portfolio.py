@@ -15,8 +15,6 @@ _MOST_GROUPS = 20
 
 
 def portfolio(run: RunRecord, book: Book) -> list[Html]:
-    if not len(run.rebalances):
-        return []
     benchmark = np.nan_to_num(book.keys.grid(run.details, "benchmark_weight"))
     drawn = [
         _exposure(run),

@@ -22,17 +22,23 @@ def scorecard(screen: Screen) -> tuple[pd.DataFrame, pd.DataFrame]:
     error = np.sqrt(
         _mean((foresight - mean) ** 2) / np.where(dates >= FEWEST_DATES, dates - 1, np.nan)
     )
-    # The engine evaluates a stock, and gives it a cap, only if its prices are complete.
-    evaluated = np.isfinite(screen.run.details["cap"].to_numpy(float))
     names = pd.Index(screen.criteria, name="criterion")
     card = {
         "weight": _mean(screen.weights.T),
-        "coverage": np.isfinite(screen.values[:, evaluated]).sum(axis=1) / max(evaluated.sum(), 1),
+        "coverage": [_coverage(screen, values) for values in screen.values],
         "rank_correlation": mean,
         "t_statistic": mean / np.where(error > 1e-12, error, np.nan),
         "dates": dates,
     }
     return pd.DataFrame(card, names), pd.DataFrame(between, names, names)
+
+
+def _coverage(screen: Screen, values: np.ndarray) -> float:
+    """Over the dates on which the criterion was in use, since an account may change its own."""
+    # The engine evaluates a stock, and gives it a cap, only if its prices are complete.
+    evaluated = np.bincount(screen.days, np.isfinite(screen.run.details["cap"].to_numpy(float)))
+    valued = np.bincount(screen.days, np.isfinite(values))
+    return float(valued.sum() / max(evaluated[valued > 0].sum(), 1))
 
 
 def _directions(screen: Screen) -> np.ndarray:

@@ -106,13 +106,19 @@ def _tests_finding(tests: pd.DataFrame | None) -> str:
         tests = tests[(tests["measure"] == "sharpe") & tests["p_holm"].notna()]
     if tests is None or tests.empty:
         return "No Sharpe ratios were tested, so any difference between the runs may be chance."
-    found, count = int((tests["p_holm"] < LEVEL).sum()), len(tests)
+    significant = tests[tests["p_holm"] < LEVEL]
+    found, count = len(significant), len(tests)
     if count == 1:
         return f"The difference in Sharpe ratio is {'not ' * (not found)}significant."
     verb = "are" if found > 1 else "is"
+    cases = [
+        f"{test.run} is {'above' if test.difference > 0 else 'below'} {test.against}"
+        for test in significant.itertuples()
+    ]
+    named = f": {', and '.join(cases)}" if 0 < found <= 2 else ""
     return (
         f"{found or 'None'} of the {count} differences in Sharpe ratio {verb} significant at the "
-        f"{LEVEL:.0%} level, allowing for the number of comparisons."
+        f"{LEVEL:.0%} level, allowing for the number of comparisons{named}."
     )
 
 

@@ -89,7 +89,9 @@ def _wealth(wealth: pd.DataFrame, summary: pd.DataFrame) -> Chart:
         values = numbers(100 * first["benchmark"], 1)
         traces.append(line(name, days(first["date"]), values, INK, "dot", zorder=1))
     layout = {"hovermode": "closest"} if many else {}
-    return Chart("Wealth", note, traces, charts.dates_axis(), {}, layout, height=340, wide=True)
+    return Chart(
+        "Wealth", note, traces, charts.dates_axis(first["date"]), {}, layout, height=340, wide=True
+    )
 
 
 def _boxes(title: str, note: str, groups: pd.Series, values: pd.Series, axis: Json) -> Chart:
@@ -122,7 +124,7 @@ def _boxes(title: str, note: str, groups: pd.Series, values: pd.Series, axis: Js
 
 def _wrapped(name: object) -> str:
     """A long name on several lines, so that it leaves a phone room for the chart."""
-    return "<br>".join(map(label, textwrap.wrap(str(name), 24)))
+    return "<br>".join(map(label, textwrap.wrap(str(name), 24, break_long_words=False)))
 
 
 def _convergence(curves: pd.DataFrame) -> Chart:

@@ -1,7 +1,8 @@
 // The rebalance explorer. Every word and figure comes ready-made, and is only ever set as text.
 (() => {
   "use strict";
-  const load = (name) => JSON.parse(document.getElementById(`explorer-${name}`)?.textContent ?? null);
+  const load = (name) =>
+    JSON.parse(document.getElementById(`explorer-${name}`)?.textContent ?? null);
   const [common, book, screen] = ["common", "book", "screen"].map(load);
   if (!common) return;
   const { assets, dates, digits } = common;
@@ -39,13 +40,15 @@
     return element;
   }
   const paragraph = (text, name = "p") => text && make(name, text);
-  const list = (pairs) =>
-    pairs.length &&
-    make("dl", pairs.map(([label, figure]) => make("div", [make("dt", label), make("dd", figure)])));
+  const entry = ([label, figure]) => make("div", [make("dt", label), make("dd", figure)]);
+  const list = (pairs) => pairs.length && make("dl", pairs.map(entry));
   const line = (cell, cells, left) =>
     make("tr", cells.map((content, i) => make(i < left ? `${cell}.text` : cell, content)));
   const table = (header, lines, left) =>
-    make("div.scroll", make("table", [make("thead", line("th", header, left)), make("tbody", lines)]));
+    make(
+      "div.scroll",
+      make("table", [make("thead", line("th", header, left)), make("tbody", lines)]),
+    );
 
   // One stock's explanation.
 
@@ -83,7 +86,7 @@
     const row = screened.get(stock);
     if (row === undefined) {
       const inside = !common.outside.includes(stock);
-      const cut = screen && inside && state.day < screen.first;
+      const cut = screen ? inside && state.day < screen.first : state.day < book.first;
       const why = cut ? CUT : common.unscreened[Number(inside)];
       return [...title, paragraph(why, "p.why"), list(position), noted];
     }
@@ -104,15 +107,16 @@
     const rank = (stock) => {
       const ticker = assets.ticker[stock].toLowerCase();
       const name = assets.name[stock].toLowerCase();
-      const tests = [ticker === query, ticker.startsWith(query), ticker.includes(query), name.includes(query)];
-      return tests.indexOf(true);
+      const anywhere = ticker.includes(query) || name.includes(query);
+      return [ticker === query, ticker.startsWith(query), anywhere].indexOf(true);
     };
-    const found = assets.ticker.map((_, stock) => [rank(stock), stock]).filter(([place]) => place >= 0);
-    return found.sort((a, b) => a[0] - b[0]).slice(0, MOST_MATCHES).map(([, stock]) => stock);
+    const found = [...assets.ticker.keys()].filter((stock) => rank(stock) >= 0);
+    return found.sort((a, b) => rank(a) - rank(b)).slice(0, MOST_MATCHES);
   }
 
   function listing(stocks, rows) {
     const classes = screen && new Map(screen.standing).get("Class");
+    const words = screen ? ["Ticker", "Class"] : ["Ticker"];
     const lines = stocks.map((stock) => {
       const [held, screened] = [rows.held.get(stock), rows.screened.get(stock)];
       const cells = [
@@ -120,7 +124,7 @@
         ...(screen ? [screened === undefined ? "" : read(classes, screened)] : []),
         ...book.columns.map(([, column]) => (held === undefined ? "" : read(column, held))),
       ];
-      const element = line("td", cells, screen ? 2 : 1);
+      const element = line("td", cells, words.length);
       element.classList.toggle("chosen", stock === state.stock);
       element.onclick = () => {
         state.stock = stock;
@@ -130,8 +134,7 @@
       };
       return element;
     });
-    const header = ["Ticker", ...(screen ? ["Class"] : []), ...book.columns.map(([label]) => label)];
-    return table(header, lines, screen ? 2 : 1);
+    return table([...words, ...book.columns.map(([label]) => label)], lines, words.length);
   }
 
   function show(searched = false) {
@@ -139,7 +142,8 @@
     const query = search.value.trim().toLowerCase();
     const stocks = query ? matches(query) : [...rows.held.keys()];
     if ((searched && query) || state.stock === null) state.stock = stocks[0] ?? null;
-    const empty = query ? "No stock matches." : state.day < book.first ? CUT : "Nothing is held or traded.";
+    const unheld = state.day < book.first ? CUT : "Nothing is held or traded.";
+    const empty = query ? "No stock matches." : unheld;
     date.selectedIndex = state.day;
     earlier.disabled = state.day === 0;
     later.disabled = state.day === dates.length - 1;
@@ -170,10 +174,10 @@
     placeholder: "Search any ticker or name",
     oninput: () => show(true),
   });
-  const [summary, holdings, reasons] = ["div.summary", "div.holdings", "div.reasons"].map((name) => make(name));
-  reasons.ariaLive = "polite";
-  document
-    .getElementById("explorer-app")
-    .append(make("div.controls", [earlier, date, later, search]), summary, make("div.panes", [holdings, reasons]));
+  const [summary, holdings] = [make("div.summary"), make("div.holdings")];
+  const reasons = make("div.reasons", [], { ariaLive: "polite" });
+  const controls = make("div.controls", [earlier, date, later, search]);
+  const panes = make("div.panes", [holdings, reasons]);
+  document.getElementById("explorer-app").append(controls, summary, panes);
   show();
 })();

@@ -7,8 +7,19 @@ from scipy.stats import percentileofscore
 
 import steelyard
 from steelyard.explain.book import book_of
+from steelyard.report import run_report
 from support import cli
-from support.reports import BARRED, CLOSER, CRITERION, LATE, OUTSIDE, SCRIPT, UNSCORED, awkward_run
+from support.reports import (
+    BARRED,
+    CLOSER,
+    CRITERION,
+    LATE,
+    OUTSIDE,
+    SCRIPT,
+    UNSCORED,
+    awkward_run,
+    words,
+)
 from support.runs import SMALL, closes, replay
 
 NO_ESG = {key: value for key, value in SMALL.items() if "esg" not in key}
@@ -118,6 +129,13 @@ def test_a_floor_binds_and_a_classifier_needs_no_profiles(small_store):
     why = run.explain(rows["ticker"].iloc[0], rows["date"].iloc[0])
     assert why.dominance == pytest.approx(why.score)
     assert why.criteria.loc["nmi"].isna().tolist() == [False, False, True, True]
+
+
+def test_a_book_that_was_held_says_so(small_store):
+    settings = {"start": "2020-08-01", "rules.position_limit.long": 0.001, "conflicts.hold": True}
+    run = steelyard.backtest("no_esg", small_store, {**NO_ESG, **settings})
+    assert "held as it stood" in str(run.explain("SYN001"))
+    assert "no proven bound on 1 of the 1" in words(run_report(run))
 
 
 def test_a_date_means_the_last_rebalance_on_or_before_it(run):

@@ -8,11 +8,14 @@ import pytest
 
 from steelyard.report import run as run_module
 from steelyard.report import run_report, study_report
+from steelyard.report.charts import label
 from support.reports import CLOSER, CRITERION, LATE, OUTSIDE, SCRIPT, SECTOR, UNSCORED, awkward_run
 from support.runs import closes, replay
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs a browser: install chromium")
+HOVER = """(plot, name) => Plotly.Fx.hover(
+    plot, [{curveNumber: 0, pointNumber: plot.data[0].y.indexOf(name)}])"""
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
@@ -88,15 +91,18 @@ def test_the_explorer_agrees_with_explain_and_names_stay_text(opened):
             assert sentences and set(sentences) <= set(printed.splitlines())
             rows_shown = reasons.locator("tbody tr, dl div").all_inner_texts()
             lines = [re.split(r"\s\s+", line.strip()) for line in printed.splitlines()]
-            for label, *cells in (re.split(r"[\t\n]+", row.strip()) for row in rows_shown):
+            for name, *cells in (re.split(r"[\t\n]+", row.strip()) for row in rows_shown):
                 (own,) = [
-                    line[1:] for line in lines if line[0] == label and len(line) == len(cells) + 1
+                    line[1:] for line in lines if line[0] == name and len(line) == len(cells) + 1
                 ]
                 for pair in zip(cells, own, strict=True):
                     assert_agree(*pair)
 
         assert CRITERION in look_up(page, SCRIPT, "2020-04-30").inner_text()
         assert {SECTOR, CRITERION} <= set(page.locator(".ytick text").all_text_contents())
+        sectors = page.get_by_role("img", name="Exposure by sector")
+        sectors.evaluate(HOVER, label(SECTOR))
+        assert SECTOR in sectors.locator(".hoverlayer").text_content()
         assert page.locator("main img, main b").count() == 0
         page.get_by_label("Search").fill("no such stock")
         assert "No stock matches" in page.locator(".holdings").inner_text()

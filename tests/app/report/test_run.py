@@ -133,6 +133,38 @@ def test_a_paper_account_shows_its_positions(small_store, tmp_path):
         assert f"{held['shares']:,.2f} {held['price']:,.2f} {held['value']:,.0f}" in text
 
 
+def test_an_account_that_changes_its_criteria_explains_each_date(small_store, tmp_path):
+    settings = {**SMALL, "start": "2020-06-30"}
+    account = steelyard.Account.open(tmp_path / "a.duckdb", "esg", small_store, settings)
+    account.run("2020-07-15")
+    account.update({"criteria.nmi": False, "criteria.volatility.days": 100})
+    account.run()
+    account.result().write(tmp_path / "out")
+    run = steelyard.open_run(tmp_path / "out")
+    assert run.scorecard()["dates"][["nmi", "volatility", "momentum"]].tolist() == [1, 1, 2]
+    assert run.scorecard()["coverage"].min() == 1
+    assert "  nmi " in str(run.explain("SYN001", "2020-06-30"))
+    assert "  nmi " not in str(run.explain("SYN001"))
+
+
+def test_an_account_opened_with_holdings_shows_them_as_held_before(small_store, tmp_path):
+    (tmp_path / "held.csv").write_text("ticker,shares\nSYN001,10\n")
+    account = steelyard.Account.open(
+        tmp_path / "a.duckdb",
+        "esg",
+        small_store,
+        {**SMALL, "start": "2020-08-31"},
+        holdings=tmp_path / "held.csv",
+        cash=100.0,
+    )
+    account.run()
+    run = account.result()
+    (held,) = run.details.query("ticker == 'SYN001'")["held"]
+    assert 0 < held < 1
+    assert f"Weight before  {held:.4%}" in str(run.explain("SYN001"))
+    assert "Paper account" in words(run_report(run))
+
+
 def test_the_command_writes_the_same_report_again(run, page, tmp_path):
     run.write(tmp_path, report=False)
     assert not (tmp_path / "report.html").exists()
