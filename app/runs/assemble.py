@@ -7,7 +7,6 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from steelyard import __version__
@@ -17,14 +16,10 @@ from steelyard.engine.parts import Parts
 from steelyard.engine.recorder import Recorder
 from steelyard.engine.strategy import Strategy
 from steelyard.engine.validation import plain
+from steelyard.runs.caveats import data_caveats
 from steelyard.runs.folder import FORMAT
 from steelyard.store.snapshot import Snapshot
 
-SYNTHETIC = "The data is synthetic. These figures show how the software works, and nothing else."
-_SURVIVORS = (
-    "No stock in the store ever stops trading, so it probably holds only survivors, which flatters "
-    "every return. Import dated index members and the stocks that left, and set universe.members."
-)
 _LIBRARIES = ("numpy", "pandas", "numba", "highspy", "duckdb", "exchange_calendars")
 
 
@@ -68,7 +63,11 @@ def describe_run(kind: str, strategy: Strategy, parts: Parts, snapshot: Snapshot
             if rule.has("periods")
             for period in rule.instance.periods()
         ],
-        "caveats": [*_data_caveats(kind, snapshot), *replaced, *parts.registry.warnings],
+        "caveats": [
+            *data_caveats(kind, strategy.settings, snapshot),
+            *replaced,
+            *parts.registry.warnings,
+        ],
     }
 
 
@@ -121,17 +120,6 @@ def assets_of(market: Market) -> pd.DataFrame:
     described = market.assets if snapshot.assets is None else snapshot.assets.set_index("ticker")
     assets = described[market.assets.columns].reindex(tickers).fillna("")
     return assets.assign(in_universe=tickers.isin(market.tickers)).reset_index()
-
-
-def _data_caveats(kind: str, snapshot: Snapshot) -> list[str]:
-    if snapshot.synthetic:
-        return [SYNTHETIC]
-    grid, actions = snapshot.prices, snapshot.actions
-    assert grid is not None
-    recent = grid.close[:, grid.dates > grid.dates[-1] - 30]
-    delistings = actions is not None and (actions["action"] == "delisting").any()
-    survivors = kind == "backtest" and not delistings and not np.isnan(recent).all(axis=1).any()
-    return [_SURVIVORS] if survivors else []
 
 
 def _finite(value: Any) -> Any:

@@ -7,8 +7,11 @@ from pytest import approx
 
 import steelyard
 from steelyard import ConfigError, DataError, Store
+from steelyard.engine.settings import Settings
+from steelyard.runs.caveats import data_caveats
 from steelyard.synthetic import synthetic_tables
 from support.cli import steelyard as cli
+from support.markets import days, snapshot_of
 from support.runs import SMALL, assert_same_tables, set_flags
 
 DECISIONS = ("weights", "rebalances", "screening", "criterion_weights", "details", "nav", "trades")
@@ -202,3 +205,24 @@ def test_data_that_runs_out_for_most_stocks_is_a_caveat(run, tables, tmp_path):
     assert "2019-07-31: The benchmark holds only 10 of 60 stocks" in caveats
     assert "2020-08-31: Only 10 stocks are eligible, down from 60" in caveats
     assert not run.notes["kind"].isin(["thin_benchmark", "few_eligible"]).any()
+
+
+def test_a_guessed_currency_is_a_caveat(run, tables, tmp_path):
+    vague = {"assets": tables["assets"].iloc[5:], "caps": tables["caps"].drop(columns="currency")}
+    store = stored(tmp_path / "s.duckdb", {**tables, **vague})
+    levels = tables["prices"].groupby("date")["close"].mean().reset_index().assign(name="mean")
+    Store(store).add("index", levels, synthetic=True)
+    _, stocks, caps = steelyard.backtest("esg", store, SMALL).info["caveats"]
+    assert "5 of 60 stocks, such as SYN001" in stocks
+    assert "Market caps with no currency" in caps
+    indexed = steelyard.backtest("esg", store, {**SMALL, "benchmark": "mean"})
+    assert "mean has no currency, and is taken to be in EUR" in indexed.info["caveats"][-1]
+    assert len(run.info["caveats"]) == 1
+
+
+@pytest.mark.parametrize(("exits", "warned"), [(0, True), (1, True), (10, False)])
+def test_one_exit_does_not_lift_the_survivorship_caveat(exits, warned):
+    close = pd.DataFrame(1.0, days(800), [f"S{i:03}" for i in range(100)])
+    close.iloc[400:, :exits] = np.nan
+    caveats = data_caveats("backtest", Settings(), snapshot_of(close))
+    assert any("survivors" in caveat for caveat in caveats) == warned
