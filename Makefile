@@ -19,7 +19,9 @@ lint: $(VENV)/.installed-dev
 	cp -r app $$tree/steelyard && cp -r $(PACKAGES) $$tree/steelyard && cp pyproject.toml $$tree && \
 	cd $$tree && $(BIN)/mypy --cache-dir $(CURDIR)/.mypy_cache -p steelyard && $(BIN)/lint-imports --no-cache
 
+# Compiled to bytecode first, as installing a wheel does.
 bench: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q app $(PACKAGES)
 	$(BIN)/python benchmarks/run.py
 
 reference: $(VENV)/.installed

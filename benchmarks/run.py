@@ -34,9 +34,8 @@ def main(names: list[str]) -> None:
         for name in names or benchmarks:
             print(name, flush=True)
             rows += benchmarks[name](data)
-    print(
-        f"\nOn {data.name}; {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}.\n"
-    )
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    print(f"\nOn {data.name}; {machine}.\n")
     print("| work | Steelyard | peer | result | target | met |\n|---|---|---|---|---|---|")
     for row in rows:
         met = {True: "yes", False: "no", None: ""}[row.met]
