@@ -4,21 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from steelyard.engine.highs import minimise
+from steelyard.engine.highs import Unsolved, minimise
 from steelyard.engine.polytope import Polytope
 from steelyard.engine.problem import Problem
+from steelyard.errors import SteelyardError
 
 
 def feasible_point(problem: Problem) -> np.ndarray | None:
     """Weights that meet every limit, or None if there are none. No objective plays a part."""
-    polytope = Polytope(problem)
+    try:
+        return _any_point(Polytope(problem))
+    except Unsolved as reason:
+        # It is no conflict, so nothing may be relaxed or held on the strength of it.
+        raise SteelyardError(
+            f"On {problem.date:%Y-%m-%d} it is undecided whether any portfolio meets the rules: "
+            f"{reason}. Loosen any limit that leaves almost no room, and check the attributes "
+            "that rules use for extreme values."
+        ) from None
+
+
+def _any_point(polytope: Polytope) -> np.ndarray | None:
     if not len(polytope.owner):
         return None
     free = np.zeros(len(polytope.owner))
     if (pieces := cheapest(polytope, free, np.zeros_like(polytope.caps), polytope.caps)) is None:
         return None
     weights = polytope.weights(polytope.sizes(pieces))
-    if not polytope.discrete or not problem.violations(weights):
+    if not polytope.discrete or not polytope.problem.violations(weights):
         return weights
     sizes = cheapest_with_names(polytope, free)
     return None if sizes is None else polytope.weights(sizes)

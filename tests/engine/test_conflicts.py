@@ -1,6 +1,7 @@
 import pytest
 
-from steelyard.errors import ConfigError, ConflictError
+from steelyard.engine import highs
+from steelyard.errors import ConfigError, ConflictError, SteelyardError
 from support.funds import daily, run_fund, said, targets
 
 # Two longs of 0.5 cannot hold 1.3. The other rules are innocent.
@@ -79,3 +80,9 @@ def test_holding_trades_nothing_on_that_date():
 def test_a_solver_refuses_a_rule_that_it_would_ignore():
     with pytest.raises(ConfigError, match=r"does not support cardinality .* 'few'"):
         run_fund({"few": {"use": "cardinality", "long": 2}}, {"solver": "equal"})
+
+
+def test_an_undecided_programme_is_an_error_and_no_conflict(monkeypatch):
+    monkeypatch.setitem(highs.OPTIONS, "simplex_iteration_limit", 0)
+    with pytest.raises(SteelyardError, match=r"On 2020-01-31 it is undecided .* Loosen"):
+        run_fund({"esg_floor": {"min": 70}}, {"conflicts.hold": True})
