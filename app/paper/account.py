@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -57,10 +57,18 @@ class Account:
         *,
         holdings: PathLike | None = None,
         cash: float | None = None,
+        **reading: Any,
     ) -> Self:
-        """Create an account with the strategy's `capital`, or with a table of holdings and cash."""
+        """Create an account with the strategy's `capital`, or with a table of holdings and cash.
+
+        `reading` says how to read that table, as the options of an import do.
+        """
         file = AccountFile(Path(path))
         file.require_absent()
+        if reading and holdings is None:
+            raise ConfigError(
+                f"--{min(reading)} says how to read --holdings. Give both, or neither."
+            )
         if cash is not None and (holdings is None or not math.isfinite(cash)):
             raise ConfigError(
                 "--cash is the amount that goes with --holdings. To start from cash alone, use "
@@ -76,9 +84,11 @@ class Account:
             store=os.path.abspath(store),
             setup=setup.record,
             first=first_decision(snapshot, settings),
-            cash=settings.capital if holdings is None else float(cash or 0),
-            opening=None if holdings is None else read_holdings(Path(holdings), snapshot),
+            cash=settings.capital,
         )
+        if holdings is not None:
+            opening, notes = read_holdings(Path(holdings), snapshot, reading)
+            state = replace(state, cash=float(cash or 0), opening=opening, opening_notes=notes)
         _rehearse(setup, snapshot, state, file.path)
         file.create(state.encoded(), setup.strategy.files.values())
         return cls(path)

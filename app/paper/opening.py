@@ -1,12 +1,14 @@
 """An account's beginning: its first decision date, and the holdings that it starts from."""
 
 import datetime
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from steelyard.calendars.trading import schedule_days
-from steelyard.engine.events import Adjusted
+from steelyard.engine.events import Adjusted, Noted
 from steelyard.engine.loop import Loop
 from steelyard.engine.market import Market
 from steelyard.engine.settings import Settings
@@ -53,10 +55,12 @@ def first_decision(snapshot: Snapshot, settings: Settings) -> str:
     return str(days[-1])
 
 
-def read_holdings(path: Path, snapshot: Snapshot) -> dict[str, float]:
-    """Shares by ticker, negative for a short."""
+def read_holdings(
+    path: Path, snapshot: Snapshot, options: Mapping[str, Any]
+) -> tuple[dict[str, float], list[str]]:
+    """Shares by ticker, negative for a short, and the reader's notes."""
     assert snapshot.prices is not None
-    table, known = read_table(path, _COLUMNS), set(snapshot.prices.tickers)
+    table, known = read_table(path, _COLUMNS, **options), set(snapshot.prices.tickers)
     rows: dict[str, object] = {}
     for row, ticker, shares in table[["ticker", "shares"]].itertuples():
         where = f"{path}, row {row}"
@@ -71,7 +75,8 @@ def read_holdings(path: Path, snapshot: Snapshot) -> dict[str, float]:
         if rows.setdefault(ticker, row) != row:
             raise DataError(f"{where}: {ticker} is in row {rows[ticker]} too. Add the two up.")
     held = table[table["shares"] != 0]
-    return dict(zip(held["ticker"], held["shares"].tolist(), strict=True))
+    notes = [f"{path.name}: {note}" for note in table.attrs["notes"]]
+    return dict(zip(held["ticker"], held["shares"].tolist(), strict=True)), notes
 
 
 def opening_value(market: Market, state: State) -> float:
@@ -107,4 +112,6 @@ def begin(loop: Loop, state: State, settings: Settings) -> float:
         loop.short_budget = settings.portfolio.short
         names, none = loop.market.names[held], np.zeros(len(held))
         loop.emit(Adjusted(ledger.date, "opening", names, none, ledger.shares[held], none))
+    for note in state.opening_notes:
+        loop.emit(Noted(ledger.date, "opening", note))
     return capital

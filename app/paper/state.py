@@ -30,6 +30,7 @@ class State:
     first: str  # the first decision date
     cash: float
     opening: dict[str, float] | None = None  # shares to start from, if not from cash alone
+    opening_notes: list[str] = field(default_factory=list)  # what reading their file left out
     # The rest describes the close of `date`, which is "" until the first day has been run.
     date: str = ""
     capital: float = 0.0  # what the account was worth when it began

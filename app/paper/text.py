@@ -20,7 +20,7 @@ def opened(account: Account) -> str:
     return (
         f"Opened {account.path} with {held}{state.cash:,.2f} {currency} in cash. Its first "
         f"decision is on {state.first}.\nRun it with `steelyard paper run {account.path}`."
-    )
+    ) + "".join(f"\n- {note}" for note in state.opening_notes)
 
 
 def ran(account: Account, outcome: Outcome) -> str:

@@ -133,6 +133,16 @@ def test_bad_holdings_are_refused(folder, rows, complaint):
         open_told(folder, BOOK, holdings=folder / "held.csv")
 
 
+def test_a_brokers_file_is_read_with_options_and_what_it_skips_is_told(folder):
+    (folder / "held.csv").write_text("Papier;Stück;Depot\nA;20,5;x\nB;1,25;y\n")
+    flags = ["--store", folder / "s.duckdb", "--holdings", folder / "held.csv", "--decimal", ","]
+    flags += ["--map", "ticker=Papier", "--map", "shares=Stück"]
+    assert "Depot" in paper("open", folder / "a.duckdb", write_strategy(folder, BOOK), *flags)
+    account = Account(folder / "a.duckdb")
+    assert "Depot" in account.run("2020-01-31").messages[0]
+    assert account.status().nav == 2112.5
+
+
 def test_an_order_with_no_price_waits_and_says_so(tmp_path):
     close = closes(A=[100] * 25, B=[50] * 22 + [None, 40, 40], C=[10] * 25)
     add_prices(tmp_path / "s.duckdb", close)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from steelyard.cli import reading_options as how
 from steelyard.cli.options import (
     OutOption,
     SetOption,
@@ -36,13 +37,26 @@ def open_(
         float | None,
         typer.Option(help="The cash beside --holdings. The default is 0.", metavar="AMOUNT"),
     ] = None,
+    columns: how.MapOption = None,
+    sheet: how.SheetOption = None,
+    decimal: how.DecimalOption = None,
+    encoding: how.EncodingOption = None,
 ) -> None:
     """Create an account. With no `start` it begins at the store's latest decision date."""
     from steelyard.engine.toml_files import parse_assignments
     from steelyard.paper import Account, text
 
     overrides = parse_assignments(settings or ())
-    opened = Account.open(account, strategy, store, overrides, holdings=holdings, cash=cash)
+    given = {
+        "map": how.parse_map(columns),
+        "sheet": sheet,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    reading = {name: value for name, value in given.items() if value}
+    opened = Account.open(
+        account, strategy, store, overrides, holdings=holdings, cash=cash, **reading
+    )
     print(text.opened(opened))
 
 
