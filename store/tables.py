@@ -48,9 +48,10 @@ class Tables:
         query = f'SELECT {chosen} FROM "{kind}" WHERE {self._live()}'
         if tickers is None:
             return self.db.sql(query).to_arrow_table()
-        # Filtered here because a join in SQL need not keep the rows' order.
+        # Narrowed to a range in SQL and filtered here, since a join need not keep the rows' order.
         wanted = pa.array(list(tickers), pa.string())
-        reader = self.db.sql(query).to_arrow_reader()
+        ends = list(pc.min_max(wanted).as_py().values())
+        reader = self.db.sql(f"{query} AND ticker BETWEEN ? AND ?", params=ends).to_arrow_reader()
         batches = [batch.filter(pc.is_in(batch["ticker"], wanted)) for batch in reader]
         return pa.Table.from_batches(batches, reader.schema)
 

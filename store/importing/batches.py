@@ -110,7 +110,7 @@ def _require_suitable(kind: str, options: ImportOptions) -> None:
 
 
 def _batch(kind: str, files: Iterable[Parsed], options: ImportOptions, source: str) -> Batch:
-    frames, sources, layouts = [], [], {}
+    frames, sources, layouts = [], [], []
     noted: dict[str, list[str]] = defaultdict(list)
     for file in files:
         frames.append(canonical(kind, file, options))
@@ -118,7 +118,7 @@ def _batch(kind: str, files: Iterable[Parsed], options: ImportOptions, source: s
         read_as = [
             f"{theirs} as {ours}" for ours, theirs in file.headers.items() if _renamed(ours, theirs)
         ]
-        layouts[file.layout + (f"; {', '.join(read_as)}" if read_as else "")] = None
+        layouts.append(file.layout + (f"; {', '.join(read_as)}" if read_as else ""))
         for note in file.notes + (["no rows of data"] if frames[-1].empty else []):
             noted[note].append(file.source)
     notes = [
@@ -128,7 +128,7 @@ def _batch(kind: str, files: Iterable[Parsed], options: ImportOptions, source: s
     filled = [frame for frame in frames if len(frame)]
     if not filled and kind != "actions":  # a stock may well have had no dividend
         raise DataError(f"{source} has nothing to import: {'; '.join(notes)}. Check the export.")
-    summary = Summary(kind, source, some(layouts, 3), notes=notes)
+    summary = Summary(kind, source, some(dict.fromkeys(layouts), 3), notes=notes)
     rows = pd.concat(filled) if len(filled) > 1 else (filled or frames)[0]
     return Batch(kind, rows, sources, np.cumsum([len(f) for f in frames]), options, summary)
 

@@ -5,6 +5,7 @@ import re
 from functools import cache
 from importlib.resources import files
 
+from steelyard.errors import ConfigError
 from steelyard.store.reading.headers import plain
 
 # The case matters: GBp is a hundredth of GBP.
@@ -48,3 +49,20 @@ def _countries() -> dict[str, str]:
         for row in csv.DictReader(lines)
         for name in (row["code"], *row["names"].split("|"))
     }
+
+
+def currency_pair(label: str, base: str) -> tuple[str, bool] | None:
+    """The currency in USD, EURUSD=X or USD/EUR, and whether it is quoted the other way round."""
+    if len(label) == 3:
+        return (code, False) if (code := currency_code(label)) else None
+    pair = re.fullmatch(r"([A-Z]{3})[-/_ ]?([A-Z]{3})(=X?|( \w+)? CURNCY)?", label.upper())
+    if not pair or base not in pair.group(1, 2):
+        return None
+    return (pair[2], False) if pair[1] == base else (pair[1], True)
+
+
+def stated_currency(text: str | None, option: str = "--currency") -> str:
+    code = currency_code(text) if text else ""
+    if code is None:
+        raise ConfigError(f"{option} {text!r} is not a currency. Use a code such as USD or GBp.")
+    return code

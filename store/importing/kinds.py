@@ -57,12 +57,7 @@ def _series(*columns: Column, values: tuple[str, ...], key: str = "ticker") -> S
 
 # In the order in which one import takes them: prices need to know their splits.
 SPECS = {
-    "aliases": Spec(
-        [
-            Column("alias", "text", synonyms=("isin", "ric", "sedol", "cusip", "figi", "code")),
-            _TICKER,
-        ]
-    ),
+    "aliases": Spec([_TICKER, *_texts("alias", "isin", "ric", "sedol", "cusip", "figi")]),
     "assets": Spec([_TICKER, *_texts("name", "country", "currency", "sector")], skip_missing=True),
     "actions": Spec(
         [
@@ -104,7 +99,10 @@ SPECS = {
         key="name",
     ),
     "attributes": Spec(
-        [_DATE, _TICKER, _AVAILABLE], key_from_name=True, skip_missing=True, any_numbers=True
+        [_DATE, _TICKER, _AVAILABLE, *_texts("attribute")],
+        key_from_name=True,
+        skip_missing=True,
+        any_numbers=True,
     ),
     "members": Spec(
         [

@@ -73,8 +73,8 @@ class Joiner:
     def changes(self) -> pd.DataFrame:
         rows, old, summary = self.rows, self.old, self.summary
         at = positions(rows, old, ["ticker", "date"])
-        summary.added = int((at < 0).sum())
-        if summary.added == len(rows):
+        summary.added += int((at < 0).sum())
+        if (at < 0).all():
             return rows
         stored = runs(old["ticker"])
         new_bars, old_bars = _bars(rows), _bars(old)

@@ -9,7 +9,12 @@ import pandas as pd
 
 from steelyard.errors import ConfigError, DataError
 from steelyard.store.importing import scores
-from steelyard.store.importing.codes import country_code, currency_code
+from steelyard.store.importing.codes import (
+    country_code,
+    currency_code,
+    currency_pair,
+    stated_currency,
+)
 from steelyard.store.importing.faults import recode, refuse, some
 from steelyard.store.importing.kinds import PILLARS, ImportOptions
 from steelyard.store.reading.cells import is_missing
@@ -74,13 +79,6 @@ def _scaled(frame: pd.DataFrame, names: list[str], options: ImportOptions) -> pd
     if not 0 < factor < math.inf:
         raise ConfigError(f"--scale is a positive multiplier such as 1e6, not {options.scale!r}.")
     return frame.assign(**{name: frame[name] * factor for name in names})
-
-
-def stated_currency(text: str | None, option: str = "--currency") -> str:
-    code = currency_code(text) if text else ""
-    if code is None:
-        raise ConfigError(f"{option} {text!r} is not a currency. Use a code such as USD or GBp.")
-    return code
 
 
 def _without_marks(cells: pd.Series) -> pd.Series:
@@ -187,22 +185,14 @@ def _caps(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     return frame.assign(currency=currencies)
 
 
-def _pair(label: str, base: str) -> tuple[str, bool] | None:
-    """The currency in USD, EURUSD=X or USD/EUR, and whether it is quoted the other way round."""
-    if len(label) == 3:
-        return (code, False) if (code := currency_code(label)) else None
-    pair = re.fullmatch(r"([A-Z]{3})[-/_ ]?([A-Z]{3})(=X?|( \w+)? CURNCY)?", label.upper())
-    if not pair or base not in pair.group(1, 2):
-        return None
-    return (pair[2], False) if pair[1] == base else (pair[1], True)
-
-
 def _fx(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     base = stated_currency(options.base or "EUR", "--base")
     frame = _scaled(file.frame, ["rate"], options)
     if options.currency and frame["currency"].nunique() == 1:
         frame["currency"] = stated_currency(options.currency)
-    pairs = {label: pair for label in frame["currency"].unique() if (pair := _pair(label, base))}
+    pairs = {
+        label: pair for label in frame["currency"].unique() if (pair := currency_pair(label, base))
+    }
     known = frame["currency"].isin(pairs)
     if not pairs:
         problem = f"is neither a currency nor a pair with {base}. Set --currency or --base."
@@ -255,10 +245,11 @@ def _actions(file: Parsed, options: ImportOptions) -> pd.DataFrame:
 def _attributes(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     frame = file.frame.assign(available=_available(file, options))
     fixed = ["ticker", "date", "available"]
-    rows = pd.concat(
-        frame[fixed].assign(name=own_name(options.name or name), value=frame[name])
-        for name in frame.columns.drop(fixed)
-    )
+    names = {name: own_name(options.name or name) for name in frame.columns.drop(fixed)}
+    if names.pop("attribute", None) and "value" in names:  # each row names its own
+        refuse(file, frame["attribute"], frame["attribute"] == "", "is empty. Fill it in.")
+        names["value"] = frame["attribute"].map(own_name)
+    rows = pd.concat(frame[fixed].assign(name=names[n], value=frame[n]) for n in names)
     return _scaled(rows[rows["value"].notna()], ["value"], options)
 
 
@@ -287,7 +278,11 @@ def _members(file: Parsed, options: ImportOptions) -> pd.DataFrame:
 
 
 def _aliases(file: Parsed, options: ImportOptions) -> pd.DataFrame:
-    return file.frame[file.frame["alias"] != file.frame["ticker"]]
+    names = file.frame.columns.drop("ticker")
+    if names.empty:
+        raise DataError(f"{file.source} has no alias column. Name it with --map alias=COLUMN.")
+    rows = pd.concat(file.frame[["ticker"]].assign(alias=file.frame[name]) for name in names)
+    return rows[~rows["alias"].map(is_missing) & (rows["alias"] != rows["ticker"])]
 
 
 _RULES: dict[str, Callable[[Parsed, ImportOptions], pd.DataFrame]] = {

@@ -165,7 +165,7 @@ class Converter:
         at = at[self._hold_anything(at)] if len(at) else at
         numbers = [_texts(cells, at) for cells in self.numbers.values()]
         skipped = []
-        for k, position in enumerate(at):
+        for k, position in enumerate(at.tolist()):
             words = {name: self._word(name, position) for name in self._own_words()}
             values = [cells[k] for cells in numbers if not is_missing(cells[k])]
             if not any(words.values()) and not values:

@@ -106,7 +106,8 @@ def _first_date(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> tuple[
             start = next((k for k in below if is_date(top[k][j]) or _is_data(top[k], j)), None)
             if start is not None:
                 return start, j
-    if "date" in words.mapped:
+    headless = _is_stamp(top[0][0]) and any(map(looks_like_number, top[0][1:]))
+    if "date" in words.mapped or headless:
         return None
     for i in range(max(least, 1), len(top)):
         filled = [j for j, cell in enumerate(top[i]) if cell]
@@ -123,7 +124,8 @@ def _first_date(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> tuple[
 
 def _is_data(row: list[str], column: int) -> bool:
     """A row of numbers with a bad date must be refused, and not passed over as a header."""
-    return plain(row[column]) not in _IDENTIFIERS and any(map(looks_like_number, row))
+    labelled = plain(row[column]) in _IDENTIFIERS and not is_missing(row[column])  # as #NAME? is
+    return not labelled and any(map(looks_like_number, row))
 
 
 def _is_stamp(cell: str) -> bool:
@@ -207,6 +209,9 @@ def _series(
             words.name(labels[j]) == words.spec.key and _has_text(sheet, head, j) for j in columns
         ):
             return {}, {}, []  # a long table that lacks its values
+        for j in head.dates:  # Bloomberg puts the name above the dates
+            if j + 1 in columns and _SECURITY.fullmatch(labels[j]):
+                labels[j + 1] = labels[j + 1] or labels[j]
         pairs = split_labels([labels[j] for j in columns], words)
         last = max((k for k, j in enumerate(columns) if labels[j]), default=0)
         if last > 1 and _is_prose([cells[columns[last]] for cells in sheet.top[head.start :]]):

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from steelyard.errors import ConfigError, suggest
 from steelyard.store.reading.across_layout import across_table
+from steelyard.store.reading.cells import is_missing
 from steelyard.store.reading.down_layout import down_table
 from steelyard.store.reading.headers import Vocabulary, could_be_ticker, plain
 from steelyard.store.reading.long_layout import columns_of, holds_numbers, lacking, long_table
+from steelyard.store.reading.numbers import looks_like_number
 from steelyard.store.reading.sheet import Sheet
 from steelyard.store.reading.spec import LayoutError, ReadOptions, Spec
 from steelyard.store.reading.table import Table
@@ -27,7 +29,7 @@ def _find(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
     rows = range(len(sheet.names) or len(sheet.top))
     headers = [columns_of(sheet, row, words) for row in rows]
     complete = [i for i in rows if not lacking(headers[i], words)]
-    complete = [i for i in complete if not _row_of_tickers(sheet.top[i], headers[i], spec)]
+    complete = [i for i in complete if not _row_of_tickers(sheet.top[i:], headers[i], spec)]
     table = None
     if complete:
         row = max(complete, key=lambda i: len(headers[i]))
@@ -48,11 +50,14 @@ def _find(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
     return table
 
 
-def _row_of_tickers(header: list[str], found: dict[str, int], spec: Spec) -> bool:
+def _row_of_tickers(rows: list[list[str]], found: dict[str, int], spec: Spec) -> bool:
     """A wide header may hold stocks called RIC and P, which would make a long table's."""
-    unknown = sum(map(could_be_ticker, header)) - len(found)
-    short = [could_be_ticker(header[j]) for name, j in found.items() if name != "date"]
-    return bool(spec.values) and all(short) and unknown > len(found)
+    header, key = rows[0], found.get(spec.key)
+    short = all(could_be_ticker(header[j]) for name, j in found.items() if name != "date")
+    others = any(cell for j, cell in enumerate(header) if j not in found.values())
+    if key is None or not (spec.values and short and others):
+        return False
+    return all(looks_like_number(row[key]) or is_missing(row[key]) for row in rows[1:6])
 
 
 def _not_found(
@@ -65,6 +70,8 @@ def _not_found(
                 f"{sheet.source} has no column {theirs!r}, which --map names. "
                 + suggest(theirs, names)
             )
+    if not names:
+        return LayoutError(f"{sheet.source} is empty, or has no header in its first 100 rows.")
     shown = ", ".join(names[:12]) + (", …" if len(names) > 12 else "")
     if absent == ["numeric"]:
         return LayoutError(f"{sheet.source} has no column of numbers. Its columns are: {shown}.")

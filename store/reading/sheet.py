@@ -64,6 +64,8 @@ def _arrow(column: pd.Series) -> pa.ChunkedArray:
         values = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # a column of mixed types
         values = pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
+    if pa.types.is_nested(values.type):
+        values = pa.array(map(str, values.to_pylist()), pa.string())
     if pa.types.is_dictionary(values.type):
         values = values.cast(values.type.value_type)
     return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])

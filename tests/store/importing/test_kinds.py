@@ -147,7 +147,10 @@ def test_grades_risk_providers_and_lag(desk):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_aliases_join_whichever_comes_first(desk, order):
-    files = [("aliases", "ISIN,Ticker\nX1,A\n"), ("esg", "ISIN,2020\nX1,50\nX2,60\n")]
+    files = [
+        ("aliases", "RIC,ISIN,Ticker\nA.N,X1,A\n,X3,B\n"),
+        ("esg", "ISIN,2020\nX1,50\nX2,60\n"),
+    ]
     for kind, content in files[::order]:
         desk.load(kind, content)
     assert desk.store.snapshot().esg["ticker"].tolist() == ["A", "X2"]
@@ -194,8 +197,12 @@ def test_yahoos_actions(desk):
 def test_attributes_wide_and_with_dates_in_their_names(desk):
     desk.load("attributes", "date,A,B\n2024-01-02,1,2\n", name="carbon")
     desk.load("attributes", "RIC,Water 2020,Water 2021,Label 2020\nA,3,4,good\n")
+    desk.load("attributes", "date,ticker,attribute,value\n2024-01-02,C,Carbon,9\n")
     table = desk.store.snapshot().attributes
-    assert table.groupby("name")["value"].agg(list).to_dict() == {"carbon": [1, 2], "water": [3, 4]}
+    assert table.groupby("name")["value"].agg(list).to_dict() == {
+        "carbon": [1, 2, 9],
+        "water": [3, 4],
+    }
 
 
 def test_dated_lists_of_members_become_spans(desk):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from steelyard.errors import DataError
+from steelyard.store.importing import prices
 from support.stores import Desk
 
 
@@ -89,9 +90,9 @@ SPLIT = [(2, "dividend", 0.5), (3, "split", 2)]
 ADJUSTED = ["50,200", "51,200", "52,200"]
 
 
-def both(desk, order, prices=False, actions=False):
+def both(desk, order, quotes=False, actions=False):
     steps = [
-        lambda: desk.closes(ADJUSTED, column="close,volume", split_adjusted=prices),
+        lambda: desk.closes(ADJUSTED, column="close,volume", split_adjusted=quotes),
         lambda: desk.actions(*SPLIT, split_adjusted=actions),
     ]
     return [step().id for step in steps[::order]]
@@ -105,15 +106,15 @@ def test_a_split_without_a_jump_is_refused_whichever_comes_first(desk, order):
 
 
 @pytest.mark.parametrize(
-    ("order", "prices", "actions"),
+    ("order", "quotes", "actions"),
     [
         (1, False, True),
         *((order, True, flag) for order, flag in itertools.product([1, -1], [0, 1])),
     ],
 )
-def test_split_adjusted_data_is_stored_as_traded(desk, order, prices, actions):
-    both(desk, order, prices, bool(actions))
-    assert both(desk, order, prices, bool(actions)) == [None, None]
+def test_split_adjusted_data_is_stored_as_traded(desk, order, quotes, actions):
+    both(desk, order, quotes, bool(actions))
+    assert both(desk, order, quotes, bool(actions)) == [None, None]
     assert desk.rows("prices", "close volume") == [(100, 100), (102, 100), (52, 200)]
     assert desk.column("actions", "value") == [1, 2]
     assert desk.store.add("prices", desk.store.export("prices")).id is None
@@ -152,3 +153,11 @@ def test_the_split_may_come_after_its_prices(desk, first, later):
 def test_a_split_too_small_to_see_gives_a_warning(desk):
     desk.closes([100, 101])
     assert "--split-adjusted" in desk.actions((2, "split", 1.05)).warnings[0]
+
+
+def test_a_large_import_is_taken_in_parts(desk, monkeypatch):
+    monkeypatch.setattr(prices, "ROWS_AT_ONCE", 3)
+    desk.load("prices", "date,A,B,C\n2024-01-01,2,4,6\n2024-01-02,2,4,6\n")
+    report = desk.load("prices", "date,A,B,C\n2024-01-02,1,4,3\n2024-01-03,1,4,3\n")
+    assert desk.column("prices", "close") == [1, 1, 1, 4, 4, 4, 3, 3, 3]
+    assert (report.parts[0].added, report.parts[0].revised) == (3, 2)

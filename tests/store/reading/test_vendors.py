@@ -174,6 +174,20 @@ B.N,Price Close,NULL,7.5
 Q,1010.5,1020.25
 R,,7.5
 """,
+    ("S US Equity", "T US Equity"): """S US Equity,,T US Equity,
+1/12/2024,1010.5,1/15/2024,7.5
+1/15/2024,1020.25,,
+""",
+    ("U US Equity", "V US Equity"): """,U US Equity,V US Equity
+Dates,PX_LAST,PX_LAST
+#NAME?,1,2
+1/12/2024,1010.5,
+1/15/2024,1020.25,7.5
+""",
+    ("PI", "RIC"): """date,PI,RIC,ZZ
+2024-01-12,1010.5,,
+2024-01-15,1020.25,7.5,
+""",
     ("ID", "LOW"): """,ID,LOW
 2024-01-12,1010.5,
 2024-01-15,1020.25,7.5
@@ -230,6 +244,7 @@ def test_other_measures_are_not_taken_for_the_wanted_one(desk):
         ("date,A,B\n2024-01-12,1,2\n2024-01-15,1,x\n", "row 3, under B"),
         ("date,A,B\nyesterday,1,2\n2024-01-15,1,2\n", "row 2.* is not a date"),
         ("Date,A,B\nJan-20,27090,33815\nFeb-20,27190,33915\n", "--date-format"),
+        ("2024-01-02,5,7\n2024-01-03,6,8\n", "has no date"),
         ("ticker,2024-01-31,2024-02-31\nA,1,2\n", "2024-02-31"),
     ],
 )
