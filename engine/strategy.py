@@ -63,6 +63,8 @@ def load_strategy(source: str | os.PathLike[str] | None, *overrides: Mapping[str
     layers = [(f"{path}: ", read_toml(path), path.parent) for path in [SHIPPED / "defaults.toml"]]
     layers += [(f"{path}: ", _without_extends(read_toml(path)), path.parent) for path in paths]
     layers += [("", nest(layer), Path()) for layer in overrides]
+    if any("extends" in layer for _, layer, _ in layers):
+        raise ConfigError("extends can only be set in a file. Run the strategy that you mean.")
     table: Table = {}
     known: set[tuple[str, str]] = set()
     stray: list[tuple[str, str]] = []
@@ -164,7 +166,11 @@ def _may_drop(key: str, path: tuple[str, ...]) -> bool:
         model = getattr(model.model_fields.get(name), "annotation", None)
         if not hasattr(model, "model_fields"):
             return False
-    return key in model.model_fields and key not in SINGLES
+    if key not in model.model_fields or key in SINGLES:
+        return False
+    # `short = false` means no shorts, and must not bring back the default of 0.3.
+    default = model.model_fields[key].default
+    return not (default and isinstance(default, str | int | float))
 
 
 def _map_paths(table: Table, change: Callable[[str], str]) -> None:
