@@ -150,8 +150,8 @@ class Screener:
         window = slice(day + 1 - self.window, day + 1)
         gaps = market.days[window][np.isnan(market.benchmark.returns[window])]
         needs = {
-            "cap_weighted": "prices, and market caps that are at most 550 days old and dated on or "
-            "after the stock's first price",
+            "cap_weighted": "the universe's market caps, each at most 550 days old and dated on a "
+            "day when its stock has a price",
             "equal_weighted": "prices",
         }
         source = needs.get(market.settings.benchmark, "the index's levels")

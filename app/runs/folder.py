@@ -92,18 +92,29 @@ def read_folder(folder: Path) -> dict[str, Any]:
     if missing or info["kind"] == "unfinished":
         lack = f"{missing[0]} is missing" if missing else "its writing was interrupted"
         raise DataError(f"{folder} is not whole: {lack}. Run the strategy again.")
-    fields = {"info": info, "metrics": json.loads((folder / "metrics.json").read_bytes())}
+    fields = {"info": info, "metrics": _read(folder / "metrics.json", _read_json)}
     for name, text in _CSV.items():
         fields[name] = read_own_csv(folder / f"{name}.csv", text.split(), ["date", "decided"])
     for name in _PARQUET:
-        table = pd.read_parquet(folder / f"{name}.parquet")
+        table = _read(folder / f"{name}.parquet", pd.read_parquet)
         fields[name] = table.assign(date=table["date"].astype("datetime64[us]"))
     return fields
 
 
+def _read(path: Path, reader: Callable[[Path], Any]) -> Any:
+    try:
+        return reader(path)
+    except ValueError as error:
+        raise DataError(f"{path} is damaged ({error}). Run the strategy again.") from error
+
+
+def _read_json(path: Path) -> Any:
+    return json.loads(path.read_bytes())
+
+
 def _info(folder: Path) -> dict[str, Any] | None:
     try:
-        info = json.loads((folder / "run.json").read_bytes())
+        info = _read_json(folder / "run.json")
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
     ours = isinstance(info, dict) and isinstance(info.get("format"), int) and "kind" in info

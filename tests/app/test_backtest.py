@@ -165,6 +165,10 @@ def test_a_folder_reads_back_whole(run, tmp_path):
 
 def test_a_newer_or_damaged_folder_is_refused(run, tmp_path):
     run.write(tmp_path, report=False)
+    for name in ("details.parquet", "metrics.json"):
+        (tmp_path / name).write_text("{")
+        with pytest.raises(DataError, match=f"{name} is damaged"):
+            steelyard.open_run(tmp_path)
     (tmp_path / "trades.csv").unlink()
     with pytest.raises(DataError, match=r"trades\.csv is missing"):
         steelyard.open_run(tmp_path)
