@@ -3,9 +3,11 @@
 import heapq
 from collections.abc import Iterator
 from itertools import count
+from operator import attrgetter
 
 import numpy as np
 
+from steelyard.engine.highs import Unsolved
 from steelyard.engine.polytope import Polytope
 from steelyard.plugins.solvers.exact.names import better, offenders
 from steelyard.plugins.solvers.exact.programme import Point, Programme
@@ -22,6 +24,7 @@ def branch_and_bound(
     """
     polytope, arrival = programme.polytope, count()
     queue = [(relaxed.loss, 0, np.full(len(polytope.caps), UNDECIDED, np.int8), relaxed)]
+    unsolved = []  # a node that HiGHS fails on stays open, bounded by its parent
     for _ in range(nodes):
         if not queue or not better(queue[0][-1], best):
             break
@@ -31,14 +34,21 @@ def branch_and_bound(
             same = ((parent.sizes >= floors) | (floors == 0)).all() and (caps > 0)[
                 parent.sizes > 0
             ].all()
-            point = parent if same else programme.solve(floors, caps, parent)
+            try:
+                point = parent if same else programme.solve(floors, caps, parent)
+            except Unsolved:
+                unsolved.append(parent)
+                continue
             if point is None or not better(point, best):
                 continue
             if offenders(polytope, point.sizes).any():
                 heapq.heappush(queue, (point.loss, -1 - next(arrival), child, point))
             else:
                 best = point
-    return best, queue[0][-1] if queue and better(queue[0][-1], best) else None
+    bound = min(
+        [*unsolved, *(node[-1] for node in queue[:1])], key=attrgetter("loss"), default=None
+    )
+    return best, bound if better(bound, best) else None
 
 
 def _children(polytope: Polytope, choices: np.ndarray, point: Point) -> Iterator[np.ndarray]:

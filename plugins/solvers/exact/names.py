@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from steelyard.engine.feasibility import cheapest_with_names
+from steelyard.engine.highs import Unsolved
 from steelyard.engine.polytope import Polytope
 from steelyard.engine.problem import ZERO
 from steelyard.plugins.solvers.exact.programme import Point, Programme
@@ -32,9 +33,18 @@ def better(point: Point | None, than: Point | None) -> bool:
 
 def with_names(programme: Programme, names: np.ndarray, near: Point | None) -> Point | None:
     """The optimum over these names alone, each at its minimum size or more."""
-    return programme.solve(
-        names * programme.polytope.smallest, names * programme.polytope.caps, near
-    )
+    polytope = programme.polytope
+    return _attempt(programme, names * polytope.smallest, names * polytope.caps, near)
+
+
+def _attempt(
+    programme: Programme, floors: np.ndarray, caps: np.ndarray, near: Point | None
+) -> Point | None:
+    """The search proves nothing, so a solve that fails is only a move that is not made."""
+    try:
+        return programme.solve(floors, caps, near)
+    except Unsolved:
+        return None
 
 
 def search(programme: Programme, relaxed: Point, known: Point | None = None) -> Point | None:
@@ -59,12 +69,12 @@ def _drop(programme: Programme, point: Point) -> Point | None:
         for closing in (order[: excess // 8], order[:1])[int(excess < 16) :]:
             fewer = caps.copy()
             fewer[closing] = 0.0
-            if found := programme.solve(floors, fewer, point):
+            if found := _attempt(programme, floors, fewer, point):
                 point, caps = found, fewer
                 break
         else:
             needed[order[0]], floors[order[0]] = True, polytope.smallest[order[0]]
-            if (found := programme.solve(floors, caps, point)) is None:
+            if (found := _attempt(programme, floors, caps, point)) is None:
                 return None
             point = found
     return point
@@ -118,7 +128,7 @@ def _neighbours(programme: Programme, point: Point, stock: int) -> Iterator[Poin
         yield with_names(programme, names & (stocks != stock), point)
         return
     wider = names | (stocks == stock)
-    opened = programme.solve(np.zeros(len(names)), wider * polytope.caps, point)
+    opened = _attempt(programme, np.zeros(len(names)), wider * polytope.caps, point)
     yield None
     if opened is None or not better(opened, point):  # it bounds every swap for this stock
         return

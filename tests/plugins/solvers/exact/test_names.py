@@ -1,6 +1,7 @@
 """Limits on the number and size of positions."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from steelyard.engine.feasibility import feasible_point
-from steelyard.plugins.objectives import Omega, steelyard_objectives
+from steelyard.engine.highs import Unsolved
+from steelyard.plugins.objectives import Omega, Sharpe, steelyard_objectives
 from steelyard.plugins.solvers.exact import Exact, best_bound, names
+from steelyard.plugins.solvers.exact.quadratic import Deviation
 from support.mandates import best_omega, market_problem, name_sets, random_mandate
 
 OBJECTIVES = steelyard_objectives()
@@ -97,3 +100,21 @@ def test_answers_under_random_limits_are_feasible_and_within_their_bounds(name, 
 def test_nodes_cannot_be_negative():
     with pytest.raises(ValueError, match="nodes"):
         Exact(nodes=-1)
+
+
+@pytest.mark.parametrize("nodes", [0, 10_000])
+def test_a_trial_that_fails_costs_neither_the_search_nor_a_true_bound(monkeypatch, nodes):
+    problem = market_problem(3, 8, 4).limit_names(3, 2)
+    optimum = Exact(10_000)(problem, Sharpe(), None).bound
+    solve, calls = Deviation.solve, count(1)
+
+    def failing(*arguments):
+        if next(calls) % 3 == 0:
+            raise Unsolved("it cycled")
+        return solve(*arguments)
+
+    monkeypatch.setattr(Deviation, "solve", failing)
+    solution = Exact(nodes)(problem, Sharpe(), np.random.default_rng(0))
+    assert (solution.method or "exact", solution.note) == ("exact", "")
+    assert problem.violations(solution.weights) == []
+    assert solution.bound > optimum * (1 + 1e-6)  # nothing is claimed of the nodes that failed
