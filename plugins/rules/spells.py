@@ -24,7 +24,8 @@ from steelyard.store.reading import Column, read_table
 ALL = "all"
 SCOPES = ("ticker", "country", "sector")
 Unknown = Literal["covered", "free"]  # a stock whose country or sector is needed and not known
-_START = ("start day", "begin", "first day", "since", "effective date", "date")
+_START = ("start day", "begin", "first day", "since", "valid from", "effective date", "date")
+_END = ("last day", "valid to", "valid until", "expiry", "lifted")
 _REMARKS = ("name", "source", "reason", "note")
 
 
@@ -118,7 +119,7 @@ def read_spells(path: str | Path, *, ban: bool) -> Spells:
     """A ban must have a start, and may cover every stock. A list need not, and may not."""
     columns = [
         Column("start", "date", required=ban, synonyms=_START),
-        Column("end", "date", required=False, synonyms=("last day", "expiry", "lifted")),
+        Column("end", "date", required=False, synonyms=_END),
         *(Column(name, "text", required=False) for name in (*SCOPES, *_REMARKS)),
     ]
     try:
@@ -136,6 +137,12 @@ def read_spells(path: str | Path, *, ban: bool) -> Spells:
         remarks.append("there are no rows, so it covers nothing")
     if blank := [str(spell.row) for spell in rows if not spell.name]:
         remarks.append(f"a row that names nothing covers every stock (row {some(blank)})")
+    endless = {(spell.name, spell.start) for spell in rows if spell.end == datetime.date.max}
+    if len(endless) > len({name for name, _ in endless}):
+        remarks.append(
+            "names recur in rows with no end, and such a row never expires. If each date has a "
+            "whole list of its own, add an `end` column"
+        )
     return Spells(rows, source=Path(path).name, remarks=remarks)
 
 

@@ -109,3 +109,14 @@ def test_a_stock_of_unknown_sector_is_excluded_unless_freed():
     names, notes = held({"exclude": {"sectors": ["Energy"], "missing": "free"}}, assets=assets)
     assert names[0] == "BDJL"
     assert "outside the rule on Energy: B" in notes
+
+
+def test_valid_from_and_valid_to_date_a_row(listing):
+    names, notes = held(listing("ticker,valid_from,valid_to\nA,2020-02-15,2020-03-15\n"))
+    assert (names, notes) == (["ABCDIJKL", "BCDIJKL", "ABCDIJKL", "ABCDIJKL"], "")
+
+
+def test_stacked_snapshots_are_said_never_to_expire(listing):
+    _, notes = held(listing("date,ticker\n2020-01-02,A\n2020-01-02,B\n2020-02-03,B\n"))
+    assert "never expires" in notes
+    assert held(listing("date,ticker\n2020-01-02,A\n2020-02-03,B\n"))[1] == ""
