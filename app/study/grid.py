@@ -96,6 +96,9 @@ class Grid:
         for key in [key for key in list(axes)[1:] if _canonical(key) in changes]:
             axes[key] = [changes[_canonical(key)]]
             self.caveats.append(f"--set fixes {key} at {as_text(axes[key][0])}: it is not varied.")
+        for key, changed in product(axes, changes):
+            if changed.startswith(f"{key}.") and key not in changes:
+                self.caveats.append(f"The grid's values of {key} apply over --set {changed}.")
         for label, entry in spec.strategies.items():
             for key in sorted(changes.keys() & map(_canonical, dotted(entry))):
                 self.caveats.append(f"{label} keeps its own {key}, whatever --set says.")
@@ -108,7 +111,8 @@ class Grid:
                 f'{where} has {json.dumps(wanted)}. Give "{BENCHMARK}", or the values that mark '
                 'the runs to test against, as in { strategy = "no_esg" }.'
             )
-        given, baseline = dotted(nest(wanted)), {}
+        given = dotted(nest(wanted))
+        baseline: Table = {}
         for key, values in self.axes.items():
             part = {k: given.pop(k) for k in list(given) if f"{k}.".startswith(f"{key}.")}
             found = [value for value in values if dotted(nest({key: value})) == part]

@@ -12,7 +12,7 @@ from steelyard.runs.wording import format_measure
 
 _MEASURES = {"sharpe": "Sharpe ratio", "log_variance": "variance"}
 _FORMATS: dict[str, Callable[[Any], str]] = {
-    **{name: lambda value, name=name: format_measure(name, value) for name in MEASURES},  # type: ignore[misc]
+    **{name: lambda value, name=name: format_measure(name, value) for name in MEASURES},
     **dict.fromkeys(("value", "against_value", "difference", "standard_error"), "{:.3f}".format),
     **dict.fromkeys(("p_hac", "p_bootstrap", "p_holm", "deflated_sharpe"), "{:.3f}".format),
     **dict.fromkeys(("median_gap", "mean_gap", "worst_gap"), "{:.4%}".format),

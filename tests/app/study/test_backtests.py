@@ -42,6 +42,7 @@ def test_a_row_equals_the_backtest_on_its_own(done, small_store):
     assert summary["sharpe"].nunique() == 4
     assert steelyard.open_run(done.folder / "runs/mine_60_0.3").weights.equals(alone.weights)
     assert "synthetic" in done.caveats[0]
+    assert "mine_60_0.3" in (done.folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_comparisons(done):

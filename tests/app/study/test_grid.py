@@ -55,6 +55,12 @@ def test_set_does_not_undo_what_a_variant_tests():
     assert grid.caveats == ["equal_positions keeps its own solver, whatever --set says."]
 
 
+def test_set_beneath_a_varied_table_is_flagged(tmp_path):
+    text = "strategies = 'esg'\ngrid.rules.turnover = [false, { max = 0.4 }]"
+    [caveat] = grid_of(tmp_path, text, **{"rules.turnover.max": 0.2}).caveats
+    assert "apply over --set rules.turnover.max" in caveat
+
+
 def test_the_studys_own_keys_can_be_set():
     changes = {"study.seeds": 2, "study.grid.portfolio.short": [0.5], "study.strategies": "esg"}
     grid = Grid(load_study("replication", changes | {"study.compare": []}))
