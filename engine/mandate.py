@@ -97,14 +97,15 @@ def describe(conflict: Ruled) -> str:
 
 def conflict_error(conflict: Ruled) -> ConflictError:
     remedy = "Widen the universe or the classes, or set portfolio.short = 0."
-    if conflict.rules:
-        # The example should not be to break a ban, if anything else would do.
-        example = min(reversed(conflict.rules), key=lambda rule: rule.has("bans"))
+    # A rule that bans shorts cuts them at the fill even when lifted, so that is never advised.
+    if liftable := [rule.label for rule in conflict.rules if not rule.has("bans")]:
         remedy = (
             "Loosen a limit, or say what to do in a conflict: conflicts.relax = "
-            f'["{example.label}"] lifts a rule for that date, and conflicts.hold = true '
+            f'["{liftable[-1]}"] lifts a rule for that date, and conflicts.hold = true '
             "keeps the book."
         )
+    elif conflict.rules:
+        remedy = "Lower portfolio.short, widen the universe, or set conflicts.hold = true."
     return ConflictError(f"On {conflict.legs.problem.date:%Y-%m-%d} {describe(conflict)}. {remedy}")
 
 
@@ -121,6 +122,8 @@ def _shortfall(problem: Problem) -> str:
     ):
         largest = np.sort(caps[problem.side == side])[::-1][:most]
         if largest.sum() < budget - 1e-11:
+            if not len(largest):
+                return f"the {leg} leg needs {budget:g}, and no stock may be held {leg}"
             stocks = f"{len(largest)} stock{'s' * (len(largest) != 1)}"
             return f"the {leg} leg needs {budget:g}, and its {stocks} can hold {largest.sum():g}"
     return ""

@@ -31,9 +31,6 @@ class StockList:
         filed = Spells() if self.file is None else read_spells(self.file, ban=False)
         return replace(filed, rows=[*rows, *filed.rows], unknown=self.missing)
 
-    def bans(self, date: pd.Timestamp, assets: pd.DataFrame) -> np.ndarray:
-        return self.spells.cover(date, assets)
-
 
 @dataclass(frozen=True)
 class Exclude(StockList):
@@ -50,3 +47,6 @@ class HardToBorrow(StockList):
 
     def __call__(self, problem: Problem, view: MarketView) -> Problem:
         return problem.cap(short=np.where(self.spells.cover_view(view), 0.0, np.inf))
+
+    def bans(self, date: pd.Timestamp, assets: pd.DataFrame) -> np.ndarray:
+        return self.spells.cover(date, assets)

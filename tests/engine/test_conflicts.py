@@ -86,3 +86,14 @@ def test_an_undecided_programme_is_an_error_and_no_conflict(monkeypatch):
     monkeypatch.setitem(highs.OPTIONS, "simplex_iteration_limit", 0)
     with pytest.raises(SteelyardError, match=r"On 2020-01-31 it is undecided .* Loosen"):
         run_fund({"esg_floor": {"min": 70}}, {"conflicts.hold": True})
+
+
+def test_a_relaxed_exclusion_is_traded_on_both_sides():
+    run = run_fund({"exclude": {"sectors": ["Banks", "Energy"]}}, {"conflicts.relax": ["exclude"]})
+    values = daily(run, "value").iloc[0] / 1e6
+    assert values[values < 0].sum() == pytest.approx(-0.3)
+
+
+def test_lifting_a_rule_that_the_fill_enforces_is_not_advised():
+    with pytest.raises(ConflictError, match=r"no stock may be held short\. Lower portfolio.short"):
+        run_fund({"hard_to_borrow": {"sectors": ["Banks", "Energy"]}})
