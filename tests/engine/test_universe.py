@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from steelyard.engine.settings import Universe
+from steelyard.engine.universe import left_out
 from steelyard.errors import ConfigError, DataError
-from support.funds import TICKERS, prices, run_fund
-from support.markets import table
+from support.funds import ASSETS, TICKERS, prices, run_fund
+from support.markets import snapshot_of, table
 
 FEW = {"classifier.long": 1, "classifier.short": 1, "end": "2020-03-31"}
 
@@ -61,3 +63,30 @@ def test_a_minimum_size():
 def test_a_universe_that_cannot_be_built_says_why(universe, message):
     with pytest.raises((ConfigError, DataError), match=message):
         run_fund({}, {"universe": universe})
+
+
+def test_members_under_other_tickers_are_refused():
+    members = table("name ticker start end", ("index", "A.MI", "2019-01-01", None))
+    with pytest.raises(DataError, match=r"no member of 'index' has prices.* 'A.MI'.* 'A'"):
+        run_fund({}, {"universe.members": "index"}, members=members)
+
+
+def test_what_missing_data_keeps_out_of_the_universe_is_counted():
+    snapshot = snapshot_of(
+        prices(),
+        assets=ASSETS.drop("B").reset_index(),
+        caps=table("ticker date market_cap currency", ("A", "2019-12-02", 1e9, "")),
+        members=table(
+            "name ticker start end",
+            ("index", "A", "2019-01-01", None),
+            ("index", "BUST", "2019-01-01", "2020-03-02"),
+            ("index", "BEFORE", "2010-01-01", "2012-01-01"),
+        ),
+    )
+    assert left_out(snapshot, Universe()) == []
+    said = left_out(snapshot, Universe(members="index", sectors=("Banks",), min_size=1.0))
+    assert [sentence.partition(", because")[0] for sentence in said] == [
+        "universe.members leaves out 1 of 2 stocks, such as BUST",
+        "universe.sectors leaves out 1 of 12 stocks, such as B",
+        "universe.min_size leaves out 11 of 12 stocks, such as B",
+    ]
