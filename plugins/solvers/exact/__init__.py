@@ -18,7 +18,7 @@ from steelyard.plugins.solvers.exact.programme import Point, Programme
 from steelyard.plugins.solvers.exact.statements import can_state, state, state_riskless
 
 NO_RISK = 1e-5  # under this risk per unit of mean, a portfolio with none at all is looked for
-NO_GAIN = "no portfolio within the limits has a positive mean in this objective"
+NO_GAIN = "No portfolio within the limits has a positive mean in this objective"
 
 
 class Unproven(Exception):
@@ -59,17 +59,17 @@ class Exact:
             known = best and with_names(riskless, best.sizes >= ZERO, None)
             if safe := self._choose_names(riskless, _relax(riskless), known)[0]:
                 best, bound = safe, None
-                note = "some portfolios had no risk in the window: the highest mean among them won"
+                note = "Some portfolios had no risk in the window: the highest mean among them won"
         if best is None:
             if relaxed is not None:
-                raise Unproven("no names were found with a positive mean in this objective")
+                raise Unproven("The search found no names that suit this objective")
             if (weights := best_vertex(polytope, objective)) is None:
                 raise Unproven(NO_GAIN)
             note = f"{NO_GAIN}: the best holds one stock a leg"
             return Solution(weights, objective(weights, problem), note=note)
         weights = polytope.weights(best.sizes)
         if broken := problem.violations(weights):
-            raise Unproven(f"the programme is too ill-conditioned ({broken[0]})")
+            raise Unproven(f"The programme is too ill-conditioned ({broken[0]})")
         ideal = weights if bound is None else polytope.weights(bound.sizes)
         return Solution(weights, objective(ideal, problem), note=note)
 

@@ -68,7 +68,7 @@ class Downside(Programme):
                 y = last + _line_search(days @ last, daily) * (y - last)
             last, losing = y, days @ y < 0
         else:
-            raise Unsolved("the days of loss did not settle")
+            raise Unsolved("The days of loss did not settle")
         pieces = y * pieces.sum() / y.sum()
         return self.point(pieces, np.sqrt(_squared_losses(days @ y)), prices, losing)
 
