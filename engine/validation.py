@@ -22,6 +22,8 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, set | frozenset):
         return sorted(plain(item) for item in value)
+    if isinstance(value, np.datetime64):  # in nanoseconds, its item() would be a number
+        return plain(value.astype("datetime64[us]").item())
     if isinstance(value, np.generic):
         return plain(value.item())
     if isinstance(value, datetime.date):

@@ -1,6 +1,7 @@
 import datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from steelyard import ConfigError
@@ -118,3 +119,9 @@ def test_extends_has_a_depth_limit(tmp_path):
         (tmp_path / f"{level}.toml").write_text(f'extends = "{level + 1}.toml"')
     with pytest.raises(ConfigError, match="32 deep"):
         load_strategy(tmp_path / "0.toml")
+
+
+@pytest.mark.parametrize("unit", ["D", "ns"])
+def test_a_numpy_date_is_a_date(unit):
+    strategy = load_strategy("esg", {"end": np.datetime64("2021-01-29", unit)})
+    assert strategy.resolved["end"] == "2021-01-29"
