@@ -27,10 +27,10 @@ _COLUMNS = {
 
 
 def load(tables: Tables) -> Snapshot:
-    rows = tables.versions("prices", ["ticker", "date", *_PRICE_FIELDS])
+    rows, named = tables.price_versions(_PRICE_FIELDS)
     with ThreadPoolExecutor(2) as pool:
         # The grid is NumPy's and hashlib's work, which runs beside the other tables' queries.
-        pending = pool.submit(_grid, rows, pool) if rows.num_rows else None
+        pending = pool.submit(_grid, rows, named, pool) if rows.num_rows else None
         frames = {kind: tables.read(kind, names.split()) for kind, names in _COLUMNS.items()}
         frames = {kind: frame for kind, frame in frames.items() if len(frame)}
         if "members" in frames:
@@ -49,8 +49,8 @@ def load(tables: Tables) -> Snapshot:
     )
 
 
-def _grid(rows: pa.Table, pool: ThreadPoolExecutor) -> tuple[PriceGrid, str]:
-    tickers, dates, cells = _cells(rows)
+def _grid(rows: pa.Table, named: dict[int, str], pool: ThreadPoolExecutor) -> tuple[PriceGrid, str]:
+    tickers, dates, cells = _cells(rows, named)
 
     def spread(name: str) -> tuple[np.ndarray | None, bytes]:
         if rows[name].null_count == rows.num_rows:
@@ -73,10 +73,10 @@ def _grid(rows: pa.Table, pool: ThreadPoolExecutor) -> tuple[PriceGrid, str]:
     return PriceGrid(tickers, dates, close, **optional), digest.hexdigest()
 
 
-def _cells(rows: pa.Table) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
+def _cells(rows: pa.Table, named: dict[int, str]) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
     """The grid's labels, and each row's place in the flattened grid."""
     stretches = pc.run_end_encode(rows["ticker"]).chunks  # each import is sorted by ticker
-    names = [name for part in stretches for name in part.values.to_pylist()]
+    names = [named[code] for part in stretches for code in part.values.to_pylist()]
     lengths = np.concatenate([np.diff(part.run_ends, prepend=0) for part in stretches])
     tickers = tuple(sorted(set(names)))
     number = {ticker: i for i, ticker in enumerate(tickers)}

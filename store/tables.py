@@ -55,6 +55,14 @@ class Tables:
         batches = [batch.filter(pc.is_in(batch["ticker"], wanted)) for batch in reader]
         return pa.Table.from_batches(batches, reader.schema)
 
+    def price_versions(self, fields: Sequence[str]) -> tuple[pa.Table, dict[int, str]]:
+        """As `versions`, with a number for each ticker: copying its text takes most of the time."""
+        source = f"FROM prices WHERE {self._live()}"
+        named = self.db.execute(f"SELECT DISTINCT hash(ticker), ticker {source}").fetchall()
+        assert len(dict(named)) == len(named), "two tickers share a 64-bit hash"
+        query = f"SELECT hash(ticker) AS ticker, date, {', '.join(fields)} {source}"
+        return self.db.sql(query).to_arrow_table(), dict(named)
+
     def read(
         self, kind: str, columns: Sequence[str] = (), tickers: Iterable[str] | None = None
     ) -> pd.DataFrame:
