@@ -133,6 +133,7 @@ class Market:
             )
 
         def daily() -> np.ndarray:
+            self._require_join(caps, "market caps")
             # Shares are quoted in pence, but companies are valued in pounds.
             own = caps["ticker"].map(self.assets["currency"].map(major_currency)).fillna("")
             stated = caps.assign(currency=caps["currency"].mask(caps["currency"] == "", own))
@@ -178,6 +179,16 @@ class Market:
 
         return self._once(("vocabulary", column), words)
 
+    def _require_join(self, records: pd.DataFrame, noun: str) -> None:
+        assert self.snapshot.prices is not None
+        priced = self.snapshot.prices.tickers
+        if set(priced).isdisjoint(records["ticker"].unique()):
+            raise DataError(
+                f"No ticker has both prices, as {priced[0]!r} does, and {noun}, as "
+                f"{records['ticker'].iloc[0]!r} does. Spell them alike, or join them with "
+                "`steelyard import aliases FILE`."
+            )
+
     def esg(self, pillar: str) -> Panel:
         if pillar not in PILLARS:
             raise ConfigError(f"There is no ESG score {pillar!r}. {suggest(pillar, PILLARS)}")
@@ -193,6 +204,7 @@ class Market:
                 f"The store has no {kind} scores. Import them with `steelyard import esg FILE`, or "
                 "use a strategy without them, such as `no_esg`."
             )
+        self._require_join(scores, "ESG scores")
         providers = scores["provider"].unique()
         if wanted is None and len(providers) > 1:
             raise ConfigError(

@@ -88,6 +88,8 @@ class Planner:
                 f"only {len(days)} dates can be screened, from {self.market.days[days[0]]}, "
                 f"and {warmup} must come before the first decision"
             )
+            if later := [day for day in self.skipped if day > days[-1]]:
+                cause += f". After them, {self.skipped[later[0]]}"
         elif self.skipped:
             cause = f"no date can be screened. On the last, {self.skipped[self.schedule[-1]]}"
         else:
@@ -142,7 +144,7 @@ class Planner:
         return self._rebalancer.pose(self._screened(day), book)[0].legs.problem
 
     def _thin_data(self, day: int) -> list[Note]:
-        """Warnings where data has run out for most stocks, and the run goes on with the rest."""
+        """Warnings where much of the data is missing, and the run goes on with the rest."""
         market, notes = self.market, []
         recent = [found for past, found in self.evaluations.items() if past <= day][-13:]
         counts = [len(found.matrix.tickers) for found in recent]
@@ -152,6 +154,14 @@ class Planner:
                 "screening.parquet has each one's reason."
             )
             notes.append(Note("few_eligible", message))
+        window = self.settings.screening.window
+        blank = window - market.quotes.fresh[:, day + 1 - window : day + 1].any(axis=0).sum()
+        if blank > window / 10:
+            message = (
+                f"No stock has a price on {blank} of the window's {window} trading days, which "
+                "repeat the day before. Check that the prices are daily, and the `calendar`."
+            )
+            notes.append(Note("sparse_prices", message))
         sizes = market.benchmark_sizes(slice(day, day + 1))
         if sizes is not None:
             held = np.count_nonzero(~np.isnan(sizes))

@@ -196,6 +196,8 @@ def test_a_gap_in_the_benchmark_is_named(tables, tmp_path):
     store = stored(tmp_path / "s.duckdb", {**tables, "prices": holed})
     with pytest.raises(DataError, match="lacks 9, between 2019-10-15 and 2019-10-25"):
         steelyard.backtest("esg", store, {**SMALL, "end": "2019-12-31"})
+    with pytest.raises(DataError, match=r"12 must come before.*After them.*lacks 9"):
+        steelyard.backtest("esg", store, {**SMALL, "screening.warmup": 12})
 
 
 def test_data_that_runs_out_for_most_stocks_is_a_caveat(run, tables, tmp_path):
@@ -230,3 +232,20 @@ def test_one_exit_does_not_lift_the_survivorship_caveat(exits, warned):
     close.iloc[400:, :exits] = np.nan
     caveats = data_caveats("backtest", Settings(), snapshot_of(close))
     assert any("survivors" in caveat for caveat in caveats) == warned
+
+
+@pytest.mark.parametrize("kind", ["esg", "caps"])
+def test_tickers_that_join_to_no_prices_are_named(tables, tmp_path, kind):
+    renamed = tables[kind].assign(ticker=tables[kind]["ticker"] + ".X")
+    store = stored(tmp_path / "s.duckdb", {**tables, kind: renamed})
+    with pytest.raises(DataError, match=r"'SYN001'.*'SYN001\.X'.*import aliases"):
+        steelyard.backtest("esg", store, SMALL)
+
+
+def test_prices_that_are_not_daily_are_a_caveat(tables, tmp_path):
+    prices = tables["prices"]
+    sparse = prices[prices["date"].isin(prices["date"].unique()[::2])]
+    found = steelyard.backtest(
+        "esg", stored(tmp_path / "s.duckdb", {**tables, "prices": sparse}), SMALL
+    )
+    assert "No stock has a price on 130 of the window's 260 trading days" in " ".join(found.caveats)
