@@ -65,7 +65,7 @@ def record(
         "long_only": bool(problem.long_only and (targets >= 0).all()),
         "solver": "" if solution is None else solution.method or screener.parts.solver.label,
         "objective": solved.objective,
-        "gap": relative_gap(solved.objective, solution and solution.bound),
+        "gap": relative_gap(solved.objective, None if solution is None else solution.bound),
         "turnover": one_way_turnover(targets, book),
         "note": " ".join(note.message for note in notes if not note.ticker),
         "forced_turnover": forced,

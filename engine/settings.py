@@ -18,16 +18,16 @@ class Universe(Section):
     members: str | None = None
     countries: tuple[str, ...] | None = None
     sectors: tuple[str, ...] | None = None
-    min_size: float | None = Field(None, gt=0)
+    min_size: float | None = Field(default=None, gt=0)
 
 
 class Screening(Section):
-    window: int = Field(756, ge=2)
-    warmup: int = Field(12, ge=0)
+    window: int = Field(default=756, ge=2)
+    warmup: int = Field(default=12, ge=0)
 
 
 class Portfolio(Section):
-    short: float = Field(0.3, ge=0, le=1)
+    short: float = Field(default=0.3, ge=0, le=1)
 
 
 class Conflicts(Section):
@@ -36,7 +36,7 @@ class Conflicts(Section):
 
 
 class Execution(Section):
-    lag: int = Field(0, ge=0, le=250)
+    lag: int = Field(default=0, ge=0, le=250)
     whole_shares: bool = False
 
 
@@ -44,7 +44,7 @@ class Treatment(Section):
     """The keys that any criterion's entry may have, whatever its component."""
 
     weigh: bool = True
-    winsorise: float = Field(0.0, ge=0, lt=0.5)
+    winsorise: float = Field(default=0.0, ge=0, lt=0.5)
     rank: bool = False
 
 
@@ -56,10 +56,10 @@ class Settings(Section):
     calendar: str = "XPAR"
     schedule: Literal["weekly", "monthly", "quarterly"] = "monthly"
     benchmark: str = "cap_weighted"
-    capital: float = Field(1_000_000.0, gt=0)
-    seed: int = Field(0, ge=0)
+    capital: float = Field(default=1_000_000.0, gt=0)
+    seed: int = Field(default=0, ge=0)
     esg_provider: str | None = None
-    as_of: int | None = Field(None, ge=1)
+    as_of: int | None = Field(default=None, ge=1)
     universe: Universe = Field(default_factory=Universe)
     screening: Screening = Field(default_factory=Screening)
     portfolio: Portfolio = Field(default_factory=Portfolio)
