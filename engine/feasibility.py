@@ -45,10 +45,8 @@ def cheapest(
     return None if found is None else found.values
 
 
-def cheapest_with_names(
-    polytope: Polytope, cost: np.ndarray, gap: float = 0.0
-) -> np.ndarray | None:
-    """The sizes that do so under every limit, within a relative gap. A stock has a 0-1 switch."""
+def cheapest_with_names(polytope: Polytope, cost: np.ndarray, **options: Any) -> np.ndarray | None:
+    """The sizes that do so under every limit, with HiGHS's `options`. A stock has a 0-1 switch."""
     pieces, stocks = len(polytope.owner), len(polytope.caps)
     owns = polytope.owner == np.arange(stocks)[:, None]
     sized = np.flatnonzero(polytope.smallest)
@@ -70,7 +68,7 @@ def cheapest_with_names(
         matrix,
         (lower, upper),
         whole=np.arange(pieces + stocks) >= pieces,
-        mip_rel_gap=gap,
+        **options,
     )
     if found is None:
         return None

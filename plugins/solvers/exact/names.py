@@ -1,6 +1,7 @@
 """Choosing names under limits on their number and size: drop, then swap."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -81,14 +82,21 @@ def _drop(programme: Programme, point: Point) -> Point | None:
 
 
 def _feasible_start(programme: Programme, relaxed: Point) -> Point | None:
-    """Names from the limits alone; or, if a ratio finds no gain in them, those of highest mean."""
-    polytope = programme.polytope
-    costs = [np.zeros(len(polytope.owner))] + ([] if programme.mean is None else [-programme.mean])
-    for cost in costs:
-        sizes = cheapest_with_names(polytope, cost, gap=0.5)
+    for sizes in _feasible_sizes(programme, relaxed):
         if sizes is not None and (point := with_names(programme, sizes >= ZERO, relaxed)):
             return point
     return None
+
+
+def _feasible_sizes(programme: Programme, relaxed: Point) -> Iterator[np.ndarray | None]:
+    """Portfolios within the limits: one like the relaxation, then any, then one of high mean."""
+    polytope = programme.polytope
+    used = relaxed.sizes[polytope.owner] / polytope.caps[polytope.owner]
+    with suppress(Unsolved):  # it ran out of nodes
+        yield cheapest_with_names(polytope, -used, mip_rel_gap=0.05, mip_max_nodes=200)
+    yield cheapest_with_names(polytope, np.zeros(len(used)))
+    if programme.mean is not None:
+        yield cheapest_with_names(polytope, -programme.mean, mip_rel_gap=0.5)
 
 
 def _swap(programme: Programme, point: Point) -> Point:

@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 from steelyard.engine.feasibility import feasible_point
 from steelyard.engine.highs import Unsolved
+from steelyard.engine.polytope import Polytope
 from steelyard.plugins.objectives import Omega, Sharpe, steelyard_objectives
 from steelyard.plugins.solvers.exact import Exact, best_bound, names
 from steelyard.plugins.solvers.exact.quadratic import Deviation
+from steelyard.plugins.solvers.exact.statements import state
 from support.mandates import best_omega, market_problem, name_sets, random_mandate
 
 OBJECTIVES = steelyard_objectives()
@@ -118,3 +120,17 @@ def test_a_trial_that_fails_costs_neither_the_search_nor_a_true_bound(monkeypatc
     assert (solution.method or "exact", solution.note) == ("exact", "")
     assert problem.violations(solution.weights) == []
     assert solution.bound > optimum * (1 + 1e-6)  # nothing is claimed of the nodes that failed
+
+
+def test_a_dead_end_starts_again_from_names_like_the_relaxations():
+    problem = market_problem(0, 30, 15).cap(0.13, 0.06).limit_names(10, 5)
+    programme = state(Polytope(problem), Omega())
+    caps = programme.polytope.caps
+    relaxed = programme.solve(0 * caps, caps)
+    start = names._feasible_start(programme, relaxed)
+    used = relaxed.sizes / caps
+    most = sum(
+        np.sort(used[leg.stocks])[-leg.most :].sum() * caps[leg.stocks][0]
+        for leg in programme.polytope.legs
+    )
+    assert used @ start.sizes >= most / 1.05
