@@ -33,9 +33,11 @@ class Ledger:
     quotes: np.ndarray = field(init=False)
     rates: np.ndarray = field(init=False)
     held: np.ndarray = field(init=False)  # the stocks with shares
+    # What each stale holding was closed for, until it trades again or is delisted.
+    unsettled: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
-        self.shares, self.quotes, self.rates = np.zeros((3, len(self.market.names)))
+        self.shares, self.quotes, self.rates, self.unsettled = np.zeros((4, len(self.market.names)))
         self.held = np.flatnonzero(self.shares)
         self.date: pd.Timestamp = self.market.dates[self.day]
         self.told: dict[Note, tuple[int, int]] = {}
@@ -133,11 +135,28 @@ class Ledger:
             self._close_out(
                 held[delisted], "delisting", "was delisted, and closed at its final price"
             )
+            silent = held[stale & ~delisted]
+            self.unsettled[silent] = self.shares[silent] * self.prices(silent)
             self._close_out(
-                held[stale & ~delisted],
-                "stale",
-                "has had no price for 10 days, and was closed at its last",
+                silent, "stale", "has had no price for 10 days, and was closed at its last"
             )
+
+    def book_final_returns(self) -> None:
+        """A delisting often follows a long suspension, by when the holding was closed as stale."""
+        if not self.unsettled.any():
+            return
+        quotes, stocks = self.market.quotes, np.flatnonzero(self.unsettled)
+        delisted = quotes.delisted[stocks] <= self.day
+        due = stocks[delisted & (quotes.final[stocks] != 0)]
+        names, values, finals = self.market.names[due], self.unsettled[due], quotes.final[due]
+        self._book("delisting", False, names, values, values * finals)
+        for name, final in zip(names, finals, strict=True):
+            message = (
+                f"{name} was delisted after it had been closed as stale. Its final return of "
+                f"{final:+.2%} is booked in cash."
+            )
+            self.emit(Noted(self.date, "delisting", message, name))
+        self.unsettled[stocks[delisted | quotes.fresh[stocks, self.day]]] = 0.0
 
     def trade(self, stocks: np.ndarray, targets: np.ndarray, decided: pd.Timestamp) -> None:
         """Bring holdings to their target shares at today's close, and pay the costs."""

@@ -65,6 +65,7 @@ class Loop:
     def _advance(self) -> None:
         self.ledger.charge_carry()
         self.ledger.mark(self._corporate_actions())
+        self.ledger.book_final_returns()
         if self.orders.batches and self.ledger.nav > 0:
             self.orders.fill_due()
         if not math.isnan(self.benchmark):

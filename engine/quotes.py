@@ -39,6 +39,7 @@ class Quotes:
         self.factor: np.ndarray | None = None
         self.implied: np.ndarray | None = None
         self.delisted = np.full(len(tickers), len(days))  # the day on which each stock leaves
+        self.final = np.zeros(len(tickers))  # and its final return
         self.booked = np.zeros(len(tickers), dtype=bool)  # has split or dividend actions
         listed = self._listed(actions, tickers)
         self.booked[[action.stock for _, action in listed if action.kind != "delisting"]] = True
@@ -122,7 +123,7 @@ class Quotes:
         if day >= self.delisted[action.stock]:
             return
         final = 0.0 if np.isnan(action.value) else action.value
-        self.delisted[action.stock] = day
+        self.delisted[action.stock], self.final[action.stock] = day, final
         self.actions[day].append(Action(action.stock, action.kind, final))
         factor[day] *= 1 + final
         self.close[action.stock, day + 1 :] = np.nan

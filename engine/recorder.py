@@ -91,12 +91,15 @@ class Recorder:
         marks = _stack(
             self._seen[ev.Marked], leg="legs", price="price_pnl", currency="currency_pnl"
         )
-        booked = _stack(self._seen[ev.Booked], leg="legs", is_cost="is_cost", amount="amounts")
+        booked = _stack(
+            self._seen[ev.Booked], leg="legs", entry="entry", is_cost="is_cost", amount="amounts"
+        )
         is_cost, amount = booked.pop("is_cost").to_numpy(bool), booked.pop("amount").to_numpy(float)
+        is_price = (booked.pop("entry") == "delisting").to_numpy(bool) & ~is_cost
         booked = booked.assign(
-            price=0.0,
+            price=np.where(is_price, amount, 0.0),
             currency=0.0,
-            dividends=np.where(is_cost, 0.0, amount),
+            dividends=np.where(is_cost | is_price, 0.0, amount),
             costs=np.where(is_cost, -amount, 0.0),
         )
         marks = marks.assign(dividends=0.0, costs=0.0)

@@ -84,9 +84,8 @@ class Restatements:
         adjustment = factor[-count:] / np.array(then["factor"] or [1.0])[-count:]
         left = int(market.quotes.delisted[stock])
         if left <= self._day and name in self._state.holdings:
-            final = next(a.value for a in market.quotes.actions[left] if _delists(a, stock))
             last = np.r_[old[-1], close[np.isfinite(close)]][-1]
-            found.final_quote = float(last) * (1 + final)
+            found.final_quote = float(last * (1 + market.quotes.final[stock]))
             found.messages.append(f"The delisting of {name} on {market.days[left]} came late.")
         days = np.arange(self._day + 1 - count, self._day + 1)
         both = np.isfinite(price) & (days < left)
@@ -179,10 +178,6 @@ def _tidy(ratio: float) -> float:
     """A split's ratio without the error of dividing one price by another."""
     rounded = round(float(ratio), 4)
     return rounded if abs(rounded - ratio) < _SPLIT_NOISE else float(ratio)
-
-
-def _delists(action: Any, stock: int) -> bool:
-    return bool(action.stock == stock and action.kind == "delisting")
 
 
 def _shares(loop: Loop, exact: np.ndarray) -> np.ndarray:

@@ -41,6 +41,7 @@ class State:
     insolvent: bool = False
     holdings: dict[str, list[float]] = field(default_factory=dict)  # shares, quote, rate
     batches: list[dict[str, Any]] = field(default_factory=list)  # decided, wait, targets
+    unsettled: dict[str, float] = field(default_factory=dict)  # what stale ones were closed for
     told: list[list[str]] = field(default_factory=list)  # the costs' notes of this month
     last_held: dict[str, str] = field(default_factory=dict)  # of the stocks held or ordered lately
     evidence: dict[str, Any] = field(default_factory=dict)  # what the store said; see evidence.py
@@ -81,6 +82,7 @@ class State:
             decided=date if decided else self.decided,
             short_budget=loop.short_budget,
             insolvent=bool(loop.insolvent),
+            unsettled={names[i]: ledger.unsettled[i] for i in np.flatnonzero(ledger.unsettled)},
             told=[list(note) for note, when in ledger.told.items() if when == _month(date)],
             last_held=self.last_held | dict.fromkeys(state.involved, date),
         )
@@ -92,6 +94,7 @@ class State:
         rows = np.reshape(list(self.holdings.values()), (-1, 3))
         ledger.shares[held], ledger.quotes[held], ledger.rates[held] = rows.T
         ledger.held, ledger.cash = np.flatnonzero(ledger.shares), self.cash
+        ledger.unsettled[:] = [self.unsettled.get(name, 0.0) for name in market.names]
         ledger.told = {Note(*note): _month(self.date) for note in self.told}
         loop.orders.batches = [
             Batch(

@@ -91,6 +91,18 @@ def test_stopped_and_delisted_stocks_are_each_closed_once():
     assert run.notes["kind"].tolist() == ["delisting", "stale"]
 
 
+@pytest.mark.parametrize(("weight", "nav"), [(0.5, 5_500), (-0.5, 14_500)])
+def test_a_delisting_after_a_long_suspension_still_pays_its_final_return(weight, nav):
+    close = closes(A=[100, *[NAN] * 24], B=[50, *[NAN] * 14, *[50] * 10], X=[1] * 25)
+    ends = actions(close, (20, "A", "delisting", -0.9), (20, "B", "delisting", -0.9))
+    run = replay(close, {0: {"A": weight, "B": 0.5}}, actions=ends)
+    # B traded again after it was closed, so its end is none of the account's business.
+    assert run.nav["nav"].tolist() == approx([10_000] * 20 + [nav] * 5)
+    assert run.trades["reason"].tolist() == ["rebalance"] * 2 + ["stale"] * 2
+    assert run.ledger[["ticker", "entry"]].to_numpy().tolist() == [["A", "delisting"]]
+    assert run.pnl_by_leg[["price", "dividends"]].sum().tolist() == approx([nav - 10_000, 0])
+
+
 def test_a_reverse_split_rescales_the_position_and_the_open_order():
     close = closes(A=[2, 2, 2, 20, 20])
     run = replay(
@@ -189,6 +201,7 @@ def test_the_books_balance_every_day(seed, lag, whole):
     close.iloc[1:, :3] = close.iloc[1:, :3].mask(rng.random((count - 1, 3)) < 0.1)
     close.iloc[15:, 5] = NAN
     events = [(7, "A", "split", 3), (5, "B", "dividend", 1), (20, "D", "delisting", -0.3)]
+    events += [(27, "F", "delisting", -0.5)]
     rates = [("USD", day, rng.uniform(1.1, 1.2)) for day in close.index]
     targets = {
         day: dict(zip(names, rng.uniform(-0.4, 0.5, 6), strict=False))

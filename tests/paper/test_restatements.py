@@ -169,6 +169,15 @@ def test_a_late_delisting_gets_its_final_return(tmp_path):
     assert "delisting of A" in notes
 
 
+def test_a_delisting_that_is_imported_after_the_holding_went_stale(tmp_path):
+    close = flat()
+    close.loc["2020-02-03":, "A"] = np.nan
+    account = started(tmp_path, close)
+    assert account.status().holdings.empty
+    rebuilt(account, close, [("2020-02-03", "A", "delisting", -0.3)])
+    assert finish(account)[0].cash == pytest.approx(700)
+
+
 def test_pence_restated_as_pounds(tmp_path):
     assets = table("ticker currency", ("A", "GBp"), ("B", "GBP"))
     add(tmp_path / "s.duckdb", "assets", assets)
