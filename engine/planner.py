@@ -3,12 +3,12 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
+from contextlib import ExitStack
 from typing import Any, Self
 
 import numpy as np
 
-from steelyard.engine.answers import frozen
+from steelyard.engine import diagnostics
 from steelyard.engine.decision import record
 from steelyard.engine.events import Decided, Noted
 from steelyard.engine.market import Market
@@ -57,7 +57,14 @@ class Planner:
         self.skipped: dict[int, str] = {}  # the schedule's other days, each with its reason
 
     def __enter__(self) -> Self:
+        self._cleanup = ExitStack()
+        # BLAS's own threads would compete with ours, and change the last digits of its sums.
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+            from threadpoolctl import threadpool_limits
+
+            self._cleanup.enter_context(threadpool_limits(1, "blas"))
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="steelyard")
+        self._cleanup.callback(self._pool.shutdown, cancel_futures=True)
         try:
             # From the store's first date whatever the start, since classes depend on history.
             found = self._pool.map(self._screener.evaluate, self.schedule)
@@ -74,7 +81,7 @@ class Planner:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._cleanup.close()
 
     @property
     def earliest(self) -> int:
@@ -119,9 +126,11 @@ class Planner:
         return days
 
     def undecidable(self, day: int) -> DataError:
+        possible = max(past for past in self.evaluations if past < day)
         return DataError(
             f"There can be no rebalance on {self.market.days[day]}: {self.skipped[day]}. Import "
-            f"the missing data, or set end = {self.market.days[day - 1]} or earlier."
+            "the missing data. Without it, the last possible rebalance is on "
+            f"{self.market.days[possible]}: keep `start` and `end` within that."
         )
 
     def work_ahead(self, days: Iterable[int]) -> None:
@@ -136,61 +145,21 @@ class Planner:
         solved = found if isinstance(found, Solved) else self._rebalancer.solve(found, book)
         place = self.schedule.index(day)
         previous = self.schedule[place - 1] if place else None
-        decided, notes = record(solved, book, self._screener, previous, self._thin_data(day))
-        return decided, notes + (self._unit_notes(day) if book.first else [])
+        return record(solved, book, self._screener, previous, self._warnings(day, book.first))
 
     def problem(self, day: int, book: Book) -> Problem:
         """What the solver would be given on a day."""
         return self._rebalancer.pose(self._screened(day), book)[0].legs.problem
 
-    def _thin_data(self, day: int) -> list[Note]:
-        """Warnings where much of the data is missing, and the run goes on with the rest."""
-        market, notes = self.market, []
-        recent = [found for past, found in self.evaluations.items() if past <= day][-13:]
-        counts = [len(found.matrix.tickers) for found in recent]
-        if 2 * counts[-1] < max(counts):
-            message = (
-                f"Only {counts[-1]} stocks are eligible, down from {max(counts)}. "
-                "screening.parquet has each one's reason."
-            )
-            notes.append(Note("few_eligible", message))
-        window = self.settings.screening.window
-        blank = window - market.quotes.fresh[:, day + 1 - window : day + 1].any(axis=0).sum()
-        if blank > window / 10:
-            message = (
-                f"No stock has a price on {blank} of the window's {window} trading days, which "
-                "repeat the day before. Check that the prices are daily, and the `calendar`."
-            )
-            notes.append(Note("sparse_prices", message))
-        sizes = market.benchmark_sizes(slice(day, day + 1))
-        if sizes is not None:
-            held = np.count_nonzero(~np.isnan(sizes))
-            priced = np.count_nonzero(market.member[:, day] & ~np.isnan(market.prices[:, day]))
-            if 2 * held < priced:
-                message = (
-                    f"The benchmark holds only {held} of {priced} stocks: the rest have no recent "
-                    'market cap. Import their caps, or set benchmark = "equal_weighted".'
-                )
-                notes.append(Note("thin_benchmark", message))
-        return notes
-
-    def _unit_notes(self, day: int) -> list[Noted]:
-        """A warning for each criterion that gets almost no weight because of its small units."""
+    def _warnings(self, day: int, first: bool) -> list[Note]:
+        counts = [len(e.matrix.tickers) for past, e in self.evaluations.items() if past <= day]
         matrix = self.evaluations[day].matrix
-        weights, spans = self._screener.weigh(matrix), np.ptp(matrix.values, axis=0)
-        notes = []
-        for i in np.flatnonzero((weights < 0.1 / len(weights)) & (spans > 0) & (spans < 0.1)):
-            values = matrix.values.copy()
-            values[:, i] /= spans[i]
-            if self._screener.weigh(replace(matrix, values=frozen(values)))[i] > 3 * weights[i]:
-                label = matrix.criteria[i]
-                message = (
-                    f"The criterion {label} gets almost no weight ({weights[i]:.2%}) because its "
-                    f"values span only {spans[i]:.2g}, and the weighting depends on units. Set "
-                    f"criteria.{label}.rank = true, or state it in larger numbers."
-                )
-                notes.append(Noted(matrix.date, "small_units", message))
-        return notes
+        return [
+            *diagnostics.few_eligible(counts),
+            *diagnostics.sparse_prices(self.market, day, self.settings.screening.window),
+            *diagnostics.thin_benchmark(self.market, day),
+            *(diagnostics.small_units(matrix, self._screener.weigh) if first else ()),
+        ]
 
     def _screened(self, day: int) -> Screened:
         earlier = [found for past, found in self.evaluations.items() if past < day]

@@ -54,7 +54,7 @@ def logger() -> Any:
     import structlog
 
     renderer = structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), sort_keys=False)
-    steps = [structlog.processors.add_log_level, renderer]
+    steps: list[Any] = [structlog.processors.add_log_level, renderer]
     return structlog.wrap_logger(structlog.PrintLogger(sys.stderr), processors=steps)
 
 

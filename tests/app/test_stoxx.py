@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import steelyard
+from support.cli import steelyard as cli
 
 END = {"end": "2021-01-29"}
 
@@ -73,3 +74,10 @@ def test_the_ledger_gives_bts_nav(exact, stoxx_store, real_data):
     )
     peer.run()
     np.testing.assert_allclose(ours["nav"], peer.strategy.values.iloc[1:], rtol=1e-9)
+
+
+def test_python_and_the_command_line_agree_to_the_last_digit(exact, stoxx_store, tmp_path):
+    flags = ["--set", "end=2019-01-31", "--set", "solver.use=exact"]
+    cli("backtest", "esg", "--store", stoxx_store.path, "--out", tmp_path, *flags)
+    weights = steelyard.open_run(tmp_path).weights["weight"].tolist()
+    assert weights == exact.weights["weight"].tolist()[: len(weights)]
