@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from steelyard.paper import Account
     from steelyard.result import Result, open_run
     from steelyard.store import Store
+    from steelyard.store.store import DataWarning
     from steelyard.study import StudyResult, run_study
 
 __version__ = "0.1.0"
@@ -36,6 +37,7 @@ __all__ = [
     "ConfigError",
     "ConflictError",
     "DataError",
+    "DataWarning",
     "DecisionMatrix",
     "Explanation",
     "Holdings",
@@ -68,6 +70,7 @@ _HOMES = {
     "paper": "Account",
     "result": "Result open_run",
     "store": "Store",
+    "store.store": "DataWarning",
     "study": "StudyResult run_study",
 }
 

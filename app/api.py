@@ -38,12 +38,18 @@ def backtest(
 
 
 def simulate(
-    weights: PathLike | pd.DataFrame, store: PathLike | Store, overrides: Overrides = None
+    weights: PathLike | pd.DataFrame,
+    store: PathLike | Store,
+    overrides: Overrides = None,
+    **reading: Any,
 ) -> Result:
-    """Replay date, ticker, weight. Each date replaces the whole book, and the rest is cash."""
+    """Replay date, ticker, weight. Each date replaces the whole book, and the rest is cash.
+
+    `reading` takes the options for reading a file, such as `date_format` and `decimal`.
+    """
     if isinstance(weights, pd.DataFrame):
         return run_simulation(_from_frame(weights), "weights", store, overrides)
-    return run_simulation(read_weights(Path(weights)), str(weights), store, overrides)
+    return run_simulation(read_weights(Path(weights), **reading), str(weights), store, overrides)
 
 
 def run_backtest(

@@ -1,6 +1,7 @@
 """Running strategies on one snapshot, sharing whatever their settings allow."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -89,6 +90,7 @@ class Workspace:
         observers: Sequence[Emit] = (),
     ) -> Result:
         settings, recorder = strategy.settings, Recorder()
+        remarks = [f"{Path(source).name}: {note}" for note in weights.attrs.get("notes", ())]
         weights = _within(weights, source, settings)
         self._require_tickers(weights, source)
         benchmarked = "benchmark" in settings.model_fields_set
@@ -103,6 +105,7 @@ class Workspace:
         loop = Loop(market, parts, settings, emit, replay.days[0], benchmarked)
         loop.run(len(market.days) - 1, replay.days, replay.decide)
         info = describe_run("simulate", strategy, parts, self.snapshot)
+        info["caveats"] += remarks
         return Result(**assemble(recorder, info, market, settings.capital))
 
     def _require_tickers(self, weights: pd.DataFrame, source: str) -> None:

@@ -16,7 +16,9 @@ def data_caveats(kind: str, settings: Settings, snapshot: Snapshot) -> list[str]
     grid = snapshot.prices
     assert grid is not None
     caveats = [_SYNTHETIC] if snapshot.synthetic else []
-    if kind == "backtest" and not snapshot.synthetic:
+    # A replay of a few stocks makes no claim about a market, and a paper account looks forward.
+    broad = kind == "backtest" or (kind == "simulate" and len(grid.tickers) >= 30)
+    if broad and not snapshot.synthetic:
         caveats += _survivors(grid, snapshot.actions)
     benchmarked = kind != "simulate" or "benchmark" in settings.model_fields_set
     return caveats + _currencies(grid, snapshot, settings, benchmarked)

@@ -1,5 +1,6 @@
 """Everything that a run leaves behind."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -44,10 +45,12 @@ class RunRecord:
     def caveats(self) -> list[str]:
         """What a reader must know before using the numbers. Repeated notes are counted."""
         caveats = list(self.info["caveats"])
-        for kind, notes in self.notes.groupby("kind", sort=False):
-            if kind in _ROUTINE:
-                continue
-            first, more = notes.iloc[0], len(notes) - 1
-            rest = f" ({more} more of the kind `{kind}` in notes.csv)" if more else ""
-            caveats.append(f"{first['date']:%Y-%m-%d}: {first['message']}{rest}")
+        alike: dict[tuple[str, str], list[Any]] = {}
+        for note in self.notes[~self.notes["kind"].isin(_ROUTINE)].itertuples():
+            # Notes are alike if they open with the same words, whatever the stock and the numbers.
+            words = re.findall("[A-Za-z_]+", note.message.replace(note.ticker, ""))[:5]
+            alike.setdefault((note.kind, " ".join(words)), []).append(note)
+        for first, *others in alike.values():
+            rest = f" (And {len(others)} more like it, in notes.csv.)" if others else ""
+            caveats.append(f"{first.date:%Y-%m-%d}: {first.message}{rest}")
         return caveats

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -249,3 +250,28 @@ def test_prices_that_are_not_daily_are_a_caveat(tables, tmp_path):
         "esg", stored(tmp_path / "s.duckdb", {**tables, "prices": sparse}), SMALL
     )
     assert "No stock has a price on 130 of the window's 260 trading days" in " ".join(found.caveats)
+
+
+def test_a_messy_weights_file_takes_the_readers_options_and_says_what_was_skipped(
+    small_store, tmp_path
+):
+    (tmp_path / "w.csv").write_text("Tag;Titel;weight;desk\n02/01/2020;SYN001;0,5;a\n")
+    options = ["--map", "date=Tag", "--map", "ticker=Titel", "--date-format", "DD/MM/YYYY"]
+    done = cli("simulate", "w.csv", "--store", small_store, "--out", "run", *options, cwd=tmp_path)
+    assert (tmp_path / "run/weights.csv").read_text().splitlines()[1] == "2020-01-02,SYN001,0.5"
+    assert "desk" in done.stdout
+
+
+def test_caveats_count_repeated_notes_and_keep_different_ones_apart(run):
+    rows = [
+        ("cost", "A", "A has no volume, so it pays 50 bps."),
+        ("cost", "BB", "BB has no volume, so it pays 60 bps."),
+        ("cost", "A", "A has no country."),
+        ("ban", "", "Long-only under a ban."),
+    ]
+    notes = pd.DataFrame(rows, columns=["kind", "ticker", "message"])
+    noted = replace(run, notes=notes.assign(date=pd.Timestamp("2020-01-31")))
+    assert noted.caveats[1:] == [
+        "2020-01-31: A has no volume, so it pays 50 bps. (And 1 more like it, in notes.csv.)",
+        "2020-01-31: A has no country.",
+    ]

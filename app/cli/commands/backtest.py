@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from steelyard.cli import reading_options as reading
 from steelyard.cli.options import (
     OutOption,
     SetOption,
@@ -48,6 +49,13 @@ def simulate(
     out: OutOption,
     settings: SetOption = None,
     verbose: VerboseOption = False,
+    mapped: reading.MapOption = None,
+    sheet: reading.SheetOption = None,
+    date_format: reading.DateFormatOption = None,
+    timezone: reading.TimezoneOption = None,
+    decimal: reading.DecimalOption = None,
+    encoding: reading.EncodingOption = None,
+    missing: reading.MissingOption = None,
 ) -> None:
     """Replay a file of target weights through the ledger."""
     from steelyard.api import read_weights, run_simulation
@@ -58,7 +66,17 @@ def simulate(
 
     overrides = parse_assignments(settings or ())
     check_writable(out)
+    table = read_weights(
+        weights,
+        map=reading.parse_map(mapped),
+        sheet=sheet,
+        date_format=date_format,
+        timezone=timezone,
+        decimal=decimal,
+        encoding=encoding,
+        missing=missing or (),
+    )
     with Watcher(weights.stem, verbose) as watcher:
-        result = run_simulation(read_weights(weights), str(weights), store, overrides, [watcher])
+        result = run_simulation(table, str(weights), store, overrides, [watcher])
         result.write(out)
     print_run(result, out)
