@@ -42,7 +42,7 @@ class _EnoughHistory(Exception):
 
 
 class Account:
-    """It holds nothing open: each method reads the file afresh."""
+    """A paper account, by its file. It holds nothing open: each method reads the file afresh."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
@@ -94,20 +94,16 @@ class Account:
         return cls(path)
 
     def run(
-        self,
-        until: Date = None,
-        *,
-        accept_gaps: Date = None,
-        threads: int | None = None,
-        observers: Sequence[Emit] = (),
-        on_screened: Progress | None = None,
+        self, until: Date = None, *, accept_gaps: Date = None, threads: int | None = None
     ) -> Outcome:
-        """Catch up to the earliest of `until`, `end` and the last complete day of data."""
-        limit, accepted = _date(until, "--until"), _date(accept_gaps, "--accept-gaps")
-        with AccountFile(self.path).claimed():
-            return Runner(Saved(self.path), accepted, threads, observers, on_screened).run(limit)
+        """Catch up to the earliest of `until`, `end` and the last complete day of data.
+
+        Missing data that is overdue, or that holds up a decision, raises a DataError.
+        """
+        return run_account(self.path, until, accept_gaps, threads)
 
     def status(self) -> Status:
+        """NAV, holdings, open orders, the next decision, and how fresh the store's data is."""
         return status_of(Saved(self.path))
 
     def orders(self) -> pd.DataFrame:
@@ -163,6 +159,20 @@ class Account:
             saved = Saved(self.path)
             _require_universe(priced_snapshot(Path(store)), recorded_settings(saved), saved.state)
             saved.commit(replace(saved.state, store=os.path.abspath(store)))
+
+
+def run_account(
+    path: Path,
+    until: Date = None,
+    accept_gaps: Date = None,
+    threads: int | None = None,
+    observers: Sequence[Emit] = (),
+    on_screened: Progress | None = None,
+) -> Outcome:
+    """`Account.run`, with the hooks that the command line shows its progress through."""
+    limit, accepted = _date(until, "--until"), _date(accept_gaps, "--accept-gaps")
+    with AccountFile(path).claimed():
+        return Runner(Saved(path), accepted, threads, observers, on_screened).run(limit)
 
 
 def _date(given: Date, option: str) -> datetime.date | None:

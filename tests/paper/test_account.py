@@ -12,6 +12,7 @@ import steelyard as sy
 from steelyard.cli.main import build
 from steelyard.errors import ConfigError, DataError, PluginError
 from steelyard.paper import Account
+from steelyard.paper.account import run_account
 from steelyard.paper.state import Saved
 from support.accounts import add_prices, assert_balanced, open_told, write_strategy
 from support.cli import steelyard
@@ -231,7 +232,7 @@ def test_a_failure_in_mid_day_records_none_of_that_day(folder):
 
     account = open_told(folder, BOOK)
     with pytest.raises(PluginError, match="stands at 2020-02-27"):
-        account.run(observers=[fail])
+        run_account(account.path, observers=[fail])
     account.run()
     assert_same_tables(sy.backtest(folder / "told.toml", folder / "s.duckdb"), account.result())
 
@@ -244,7 +245,7 @@ def test_during_a_run_a_writer_is_told_busy_and_a_reader_is_served(real_folder):
             seen.append(steelyard("paper", "run", account.path, code=2).stderr)
             seen.append(paper("status", account.path))
 
-    account.run(observers=[meanwhile])
+    run_account(account.path, observers=[meanwhile])
     assert "is busy" in seen[0]
     for text in ("2020-01-31", "10,000.00 EUR", "long 150.0%, short 50.0%", "prices 2020-03-16"):
         assert text in seen[1]

@@ -75,15 +75,10 @@ def run(
     from steelyard.cli.display import print_notes
     from steelyard.cli.progress import Watcher
     from steelyard.paper import Account, text
+    from steelyard.paper.account import run_account
 
     with Watcher(account.stem, verbose) as watcher:
-        outcome = Account(account).run(
-            until,
-            accept_gaps=accept_gaps,
-            threads=threads,
-            observers=[watcher],
-            on_screened=watcher.screened,
-        )
+        outcome = run_account(account, until, accept_gaps, threads, [watcher], watcher.screened)
     print(text.ran(Account(account), outcome))
     print_notes(outcome.messages)
 
