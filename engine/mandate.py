@@ -100,7 +100,7 @@ def conflict_error(conflict: Ruled) -> ConflictError:
     # A rule that bans shorts cuts them at the fill even when lifted, so that is never advised.
     if liftable := [rule.label for rule in conflict.rules if not rule.has("bans")]:
         remedy = (
-            "Loosen a limit, or say what to do in a conflict: conflicts.relax = "
+            "Loosen a limit, widen the classes, or say what to do in a conflict: conflicts.relax = "
             f'["{liftable[-1]}"] lifts a rule for that date, and conflicts.hold = true '
             "keeps the book."
         )
@@ -130,7 +130,10 @@ def _shortfall(problem: Problem) -> str:
 
 
 def _out_of_reach(problem: Problem) -> str:
-    """A linear limit that the caps and budgets alone put out of reach, if there is one."""
+    """A limit that the caps and budgets alone put out of reach, if there is one."""
+    most = problem.max_turnover
+    if most is not None and (least := _least_turnover(problem)) > most + SLACK:
+        return f"turnover is {least:.4g} at least, and may be {most:.4g}"
     for row in problem.constraints:
         highest, lowest = _highest(problem, row, 1), -_highest(problem, row, -1)
         if highest < row.lower - SLACK:
@@ -138,6 +141,15 @@ def _out_of_reach(problem: Problem) -> str:
         if lowest > row.upper + SLACK:
             return f"{row.label!r} is {lowest:.4g} at least, and may be {row.upper:g}"
     return ""
+
+
+def _least_turnover(problem: Problem) -> float:
+    """Each leg keeps as much of what it holds as its caps and its budget allow."""
+    sizes = np.abs(np.clip(problem.held, problem.lower, problem.upper))
+    kept = min(sizes[problem.side == LONG].sum(), problem.long_budget)
+    kept += min(sizes[problem.side == SHORT].sum(), problem.short_budget)
+    gross = problem.long_budget + problem.short_budget
+    return problem.turnover(np.zeros(len(sizes))) + gross / 2 - kept
 
 
 def _highest(problem: Problem, row: Constraint, sign: int) -> float:

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from steelyard.engine import highs
@@ -97,3 +99,13 @@ def test_a_relaxed_exclusion_is_traded_on_both_sides():
 def test_lifting_a_rule_that_the_fill_enforces_is_not_advised():
     with pytest.raises(ConflictError, match=r"no stock may be held short\. Lower portfolio.short"):
         run_fund({"hard_to_borrow": {"sectors": ["Banks", "Energy"]}})
+
+
+def test_a_conflict_says_how_much_turnover_would_do():
+    rules = {"exclude": {"sectors": ["Banks"], "start": "2020-02-28"}}
+    with pytest.raises(ConflictError) as error:
+        run_fund(rules | {"turnover": {"max": 0.05}})
+    least = float(re.search(r"turnover is (\S+) at least, and may be 0.05", str(error.value))[1])
+    assert len(run_fund(rules | {"turnover": {"max": least + 1e-4}}).rebalances) == 2
+    with pytest.raises(ConflictError):
+        run_fund(rules | {"turnover": {"max": least - 1e-4}})
