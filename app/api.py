@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -61,8 +62,10 @@ def run_backtest(
     on_screened: Progress | None = None,
 ) -> Result:
     strategy = load_strategy(source, overrides or {})
-    parts = parts_of(strategy)
-    workspace = Workspace(_opened(store).snapshot(strategy.settings.as_of), threads)
+    with ThreadPoolExecutor(1) as pool:  # DuckDB reads without the GIL, while the plugins load
+        reading = pool.submit(_opened(store).snapshot, strategy.settings.as_of)
+        parts = parts_of(strategy)
+    workspace = Workspace(reading.result(), threads)
     return workspace.backtest(strategy, parts, observers, on_screened)
 
 

@@ -1,5 +1,7 @@
 """The `steelyard` program: gathers the commands, and turns a user's mistake into exit code 2."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -28,6 +30,9 @@ def build() -> typer.Typer:
 def main() -> None:
     # Dates are spread over threads already, and BLAS's own threads would make sums vary.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects, and collecting among them, then or at exit, is wasted.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         build()()
     except SteelyardError as error:
