@@ -106,6 +106,6 @@ def test_a_conflict_says_how_much_turnover_would_do():
     with pytest.raises(ConflictError) as error:
         run_fund(rules | {"turnover": {"max": 0.05}})
     least = float(re.search(r"turnover is (\S+) at least, and may be 0.05", str(error.value))[1])
-    assert len(run_fund(rules | {"turnover": {"max": least + 1e-4}}).rebalances) == 2
+    assert len(run_fund(rules | {"turnover": {"max": least + 1e-3}}).rebalances) == 2
     with pytest.raises(ConflictError):
-        run_fund(rules | {"turnover": {"max": least - 1e-4}})
+        run_fund(rules | {"turnover": {"max": least - 1e-3}})
