@@ -95,7 +95,7 @@ def _notes(solved: Solved, forced: float, market: Market) -> list[Note]:
         share = f"{priced} of {len(evaluation.stocks)} stocks"
         notes.append(("stale_data", f"Only {share} have a price on this day; the rest use older."))
     notes.append(("classifier", solved.screened.classification.note))
-    for leg, name in ((LONG, "long"), (SHORT, "short")):
+    for leg, name in ((LONG, "long"), (SHORT, "short")) if solved.solution else ():
         if count := int((legs.filled & (problem.side == leg)).sum()):
             notes.append(
                 ("filled", f"The {name} leg was filled with {count} from the neutral class.")

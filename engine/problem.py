@@ -211,10 +211,13 @@ class Problem:
         broken += _leg_violations(
             "short", -weights, self.short_budget, self.max_short, self.min_short
         )
+        matrix = self.linear[0]
+        # Among values in the billions, float64 itself is coarser than SLACK.
+        slack = np.maximum(SLACK, 1e-12 * np.abs(matrix).max(axis=1, initial=0))
         broken += [
             f"{row.label} is {value:.9g}, outside [{row.lower:g}, {row.upper:g}]"
-            for row, value in zip(self.constraints, self.linear[0] @ weights, strict=True)
-            if not row.lower - SLACK <= value <= row.upper + SLACK
+            for row, value, room in zip(self.constraints, matrix @ weights, slack, strict=True)
+            if not row.lower - room <= value <= row.upper + room
         ]
         if self.max_turnover is not None and self.turnover(weights) > self.max_turnover + SLACK:
             broken.append(f"turnover is {self.turnover(weights):.9g}, over {self.max_turnover:g}")

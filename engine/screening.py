@@ -55,6 +55,8 @@ class Screener:
             return (
                 f"by {date} the store has {day} daily returns, and the window needs {self.window}"
             )
+        if not market.member[:, day].any():
+            return f"the universe is empty on {date}. Check universe.members and universe.min_size"
         if np.isnan(market.benchmark.returns[day + 1 - self.window : day + 1]).any():
             return self._benchmark_gap(day)
         stocks = self._shared(("stocks", day), lambda: self._in_view(day))

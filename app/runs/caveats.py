@@ -6,6 +6,7 @@ import pandas as pd
 from steelyard.engine.benchmark import CAP_WEIGHTED
 from steelyard.engine.currency import major_currency
 from steelyard.engine.settings import Settings
+from steelyard.engine.universe import left_out
 from steelyard.store.snapshot import PriceGrid, Snapshot
 
 _SYNTHETIC = "The data is synthetic. These figures show how the software works, and nothing else."
@@ -20,6 +21,7 @@ def data_caveats(kind: str, settings: Settings, snapshot: Snapshot) -> list[str]
     broad = kind == "backtest" or (kind == "simulate" and len(grid.tickers) >= 30)
     if broad and not snapshot.synthetic:
         caveats += _survivors(grid, snapshot.actions)
+    caveats += left_out(snapshot, settings.universe)
     benchmarked = kind != "simulate" or "benchmark" in settings.model_fields_set
     return caveats + _currencies(grid, snapshot, settings, benchmarked)
 

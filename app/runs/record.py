@@ -53,4 +53,9 @@ class RunRecord:
         for first, *others in alike.values():
             rest = f" (And {len(others)} more like it, in notes.csv.)" if others else ""
             caveats.append(f"{first.date:%Y-%m-%d}: {first.message}{rest}")
+        if (outside := self.rebalances["outside_class"]).mean() > 0.1:
+            caveats.append(
+                f"The turnover limit kept {outside.mean():.0%} of NAV on average, and at most "
+                f"{outside.max():.0%}, in stocks that had left their class."
+            )
         return caveats

@@ -275,3 +275,16 @@ def test_caveats_count_repeated_notes_and_keep_different_ones_apart(run):
         "2020-01-31: A has no volume, so it pays 50 bps. (And 1 more like it, in notes.csv.)",
         "2020-01-31: A has no country.",
     ]
+
+
+def test_members_without_prices_and_an_empty_universe_are_told(tables, tmp_path):
+    members = pd.DataFrame({"ticker": [*tables["assets"]["ticker"], "GONE"], "start": "2018-01-02"})
+    store = stored(tmp_path / "s.duckdb", tables)
+    Store(store).add("members", members, name="x")
+    found = steelyard.backtest(
+        "esg", store, {**SMALL, "universe.members": "x", "rules.turnover.max": 0.1}
+    )
+    assert "leaves out 1 of 61 stocks, such as GONE" in found.caveats[1]
+    assert "in stocks that had left their class" in found.caveats[-1]
+    with pytest.raises(DataError, match="the universe is empty"):
+        steelyard.backtest("esg", store, {**SMALL, "universe.min_size": 5e15})
