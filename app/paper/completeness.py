@@ -90,6 +90,11 @@ class Completeness:
             return Gap(day, "it has no prices", "Import them", overdue)
         return self._price_gap(day, before, live, own, overdue)
 
+    def held_up(self, gap: Gap, limit: np.datetime64) -> np.datetime64 | None:
+        """The first decision up to `limit` that the store has reached, and that a gap prevents."""
+        last = min(limit, max(self._edge, gap.day))
+        return min((day for day in self._decisions if gap.day <= day <= last), default=None)
+
     def _price_gap(
         self, day: np.datetime64, before: np.ndarray, live: np.ndarray, own: np.ndarray, late: bool
     ) -> Gap | None:

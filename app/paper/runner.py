@@ -38,6 +38,7 @@ class Outcome:
     fills: int = 0
     notes: list[ev.Noted] = field(default_factory=list)  # recorded in the journal
     warnings: list[str] = field(default_factory=list)  # true for now, and not recorded
+    waiting: str = ""  # what the next day lacks, if the store has only a part of it
 
     @property
     def messages(self) -> list[str]:
@@ -47,7 +48,7 @@ class Outcome:
             shown += [f"{note.date:%Y-%m-%d}: {note.message}" for note in notes[:_NOTES_SHOWN]]
             if (more := len(notes) - _NOTES_SHOWN) > 0:
                 shown.append(f"{more} more of the kind `{kind}` are in an export's notes.csv.")
-        return shown + self.warnings
+        return shown + self.warnings + [self.waiting] * bool(self.waiting)
 
 
 def market_to(snapshot: Snapshot, settings: Settings, day: np.datetime64 | str) -> Market:
@@ -95,16 +96,22 @@ class Runner:
             return self._outcome
         try:
             gap = self._catch_up(self._saved.snapshot(), np.datetime64(limit))
-            gap = None if self._state.insolvent else gap
-            if gap is not None and gap.overdue:
-                raise DataError(str(gap))
+            if gap is not None and not self._state.insolvent:
+                self._stop_at(gap, np.datetime64(limit))
         except SteelyardError as error:
             date = self._saved.state.date
             standing = f"The account stands at {date}." if date else "The account has not begun."
             error.args = ("\n- ".join([f"{error} {standing}", *self._outcome.messages]),)
             raise
-        self._outcome.warnings += [] if gap is None else [str(gap)]
         return self._outcome
+
+    def _stop_at(self, gap: Gap, limit: np.datetime64) -> None:
+        """Waiting is routine, until it costs a decision: whoever expects orders must then know."""
+        if (decision := self._judge.held_up(gap, limit)) is not None:
+            raise DataError(f"The decision of {decision} is held up. {gap}")
+        if gap.overdue:
+            raise DataError(str(gap))
+        self._outcome.waiting = str(gap)
 
     def _catch_up(self, snapshot: Snapshot, limit: np.datetime64) -> Gap | None:
         state, gap, days = self._state, None, []

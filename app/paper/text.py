@@ -26,12 +26,13 @@ def opened(account: Account) -> str:
 def ran(account: Account, outcome: Outcome) -> str:
     saved = Saved(account.path)
     state, settings = saved.state, recorded_settings(saved)
+    done = "Waiting for data." if outcome.waiting else "Nothing to do."
     if not state.date:
-        return f"Nothing to do: the first decision is on {state.first}."
-    done = "Nothing to do."
+        return f"{done} The first decision is on {state.first}."
     if outcome.days:
         counts = _count(outcome.decisions, "decision"), _count(outcome.fills, "fill")
         done = f"Ran {_count(outcome.days, 'day')}, with {' and '.join(counts)}."
+        done += " Waiting for data." * bool(outcome.waiting)
     lines = [f"{done} NAV {state.nav:,.2f} {settings.currency} at {_close(state)}."]
     if state.insolvent:
         lines.append("The account is insolvent, and has stopped.")

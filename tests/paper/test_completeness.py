@@ -6,6 +6,7 @@ import pytest
 
 from steelyard.engine.settings import Settings
 from steelyard.errors import DataError
+from steelyard.paper import text
 from steelyard.paper.completeness import Completeness
 from support.accounts import add, add_prices, open_told
 from support.markets import days, snapshot_of, table
@@ -113,19 +114,34 @@ def test_an_account_waits_for_the_rest_of_a_month_end(tmp_path):
     add_prices(store, close[:-1])
     add_prices(store, close[-1:][["A"]])
     account = open_told(tmp_path, {"A": 0.5, "B": 0.5})
-    outcome = account.run()
+    with pytest.raises(
+        DataError, match=r"held up. 2020-02-28 is not complete.*\(B\).*import prices"
+    ):
+        account.run()
     assert account.status().date == "2020-02-27"
-    assert "2020-02-28 is not complete" in outcome.warnings[0]
-    assert "(B)" in outcome.warnings[0]
     add_prices(store, close[-1:][["B"]])
     assert account.run().decisions == 1
     assert account.status().nav == pytest.approx(11_000)
 
 
+def test_waiting_is_told_from_idling_and_is_an_error_once_it_holds_up_a_decision(tmp_path):
+    add_prices(tmp_path / "s.duckdb", closes(A=[100] * 42, B=[50] * 39 + [None] * 3, C=[1] * 42))
+    account = open_told(tmp_path, {"A": 0.5, "B": 0.5})
+    assert account.run("2020-02-25").waiting == ""
+    assert text.ran(account, account.run("2020-02-25")).startswith("Nothing to do.")
+    outcome = account.run("2020-02-27")
+    assert text.ran(account, outcome).startswith("Waiting for data.")
+    assert "2020-02-26 is not complete" in outcome.waiting
+    assert outcome.messages == [outcome.waiting]
+    with pytest.raises(DataError, match=r"decision of 2020-02-28 is held up. 2020-02-26 is not"):
+        account.run()
+
+
 def test_a_gap_that_is_accepted_is_recorded(tmp_path):
     add_prices(tmp_path / "s.duckdb", closes(A=[100] * 42, B=[50] * 41 + [None]))
     account = open_told(tmp_path, {"A": 0.5, "B": 0.5})
-    assert account.run(accept_gaps="2020-02-27").decisions == 1
+    with pytest.raises(DataError, match="stands at 2020-02-27"):
+        account.run(accept_gaps="2020-02-27")
     assert account.run(accept_gaps="2020-02-28").decisions == 1
     assert "accepted although" in " ".join(account.result().caveats)
 
@@ -149,3 +165,7 @@ def test_a_decision_without_its_data_is_an_error(tmp_path):
     account = open_told(tmp_path, {"A": 1.0}, {"criteria.esg_level": {}})
     with pytest.raises(DataError, match=r"no rebalance on 2020-02-28.*esg.*stands at 2020-02-27"):
         account.run()
+    account.path.unlink()
+    with pytest.raises(DataError, match=r"begin on 2020-02-28.*esg.* to 2020-01-31 or earlier"):
+        open_told(tmp_path, {"A": 1.0}, {"criteria.esg_level": {}, "start": None})
+    assert not account.path.exists()
