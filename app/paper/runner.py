@@ -20,13 +20,14 @@ from steelyard.paper.evidence import Evidence
 from steelyard.paper.opening import begin
 from steelyard.paper.restatements import Restatements
 from steelyard.paper.setup import Built, Setup
-from steelyard.paper.state import Saved, State
+from steelyard.paper.state import Saved, State, stocks_of
 from steelyard.runs.assemble import assets_of
 from steelyard.store.account import digest_of
 from steelyard.store.snapshot import Snapshot
 from steelyard.workspace import Progress, broadcast
 
 _NOTES_SHOWN = 5  # of each kind
+_JUMP = 1.4  # a day's move by this factor, up or down, may be a split of 3 for 2 or more
 
 
 @dataclass
@@ -69,6 +70,18 @@ def unbooked_restatements(snapshot: Snapshot, settings: Settings, state: State) 
     market = market_to(snapshot, settings, state.date)
     messages = Restatements(market, Evidence(market), state).messages
     return [f"To be recorded with the next day: {message}" for message in messages]
+
+
+def _jumps(market: Market, day: int, tickers: list[str]) -> list[str]:
+    """A split that nobody imported looks like a profit or a loss, and would size real orders."""
+    stocks = stocks_of(market.tickers, tickers)
+    moves = market.prices[stocks, day] / market.prices[stocks, day - 1]
+    large = ((moves > _JUMP) | (moves < 1 / _JUMP)) & (market.quotes.delisted[stocks] > day)
+    return [
+        f"{name} moved by {move - 1:+.0%} on {market.days[day]}. If that was a split, import it, "
+        "or prices that are adjusted for it, and check any orders before you place them."
+        for name, move in zip(market.names[stocks[large]], moves[large], strict=True)
+    ]
 
 
 class Runner:
@@ -178,6 +191,7 @@ class Runner:
                     " Import its index levels, or market caps that are at most 550 days old."
                 )
             loop.run(day, decisions, planner.decide)
+            self._outcome.warnings += _jumps(market, day, self._state.involved)
             self._state = self._state.after(loop, day in decisions)
             self._closed += self._today
             self._today = []

@@ -134,6 +134,14 @@ def test_an_action_imported_late_is_booked_once(tmp_path, action, value, price, 
     assert (status.nav, notes) == (pytest.approx(1000), "")
 
 
+def test_a_holding_that_moves_like_a_split_is_warned_of(tmp_path):
+    close = dropped(50).assign(B=dropped(50)["A"], C=dropped(50)["A"])
+    add_prices(tmp_path / "s.duckdb", close)
+    add(tmp_path / "s.duckdb", "actions", table("date ticker action value", (EX, "B", "split", 2)))
+    (warning,) = open_told(tmp_path, {"A": 0.5, "B": 0.5}).run().warnings
+    assert warning.startswith("A moved by -50% on 2020-02-10. If that was a split")
+
+
 def test_a_late_dividend_is_not_paid_on_shares_bought_after_it(tmp_path):
     close = flat().assign(A=[104] * 15 + [100] * 18)
     account = started(tmp_path, close)
