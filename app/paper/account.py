@@ -16,7 +16,6 @@ from steelyard.api import Overrides, PathLike
 from steelyard.calendars.trading import schedule_days
 from steelyard.engine.events import Noted
 from steelyard.engine.ledger import Emit
-from steelyard.engine.planner import Planner
 from steelyard.engine.recorder import Recorder
 from steelyard.engine.screening import Screener
 from steelyard.engine.settings import Settings
@@ -205,23 +204,16 @@ def _rehearse(setup: Setup, snapshot: Snapshot, state: State, path: Path) -> Non
         if len(planner.evaluations) > settings.screening.warmup:
             raise _EnoughHistory
 
-    with setup.built(path) as built:
-        planner = planner_from(market, built, len(market.days) - 1, None, stop_once_enough)
-        with suppress(_EnoughHistory), planner:
+    with setup.built(path) as built, suppress(_EnoughHistory):
+        day = len(market.days) - 1
+        screener = Screener(market, built.parts, settings.screening.window, {})
+        # Data can run out as well as start late. Only then is every date needed, to say when.
+        ran_out = isinstance(screener.evaluate(day), str)
+        planner = planner_from(market, built, day, None, None if ran_out else stop_once_enough)
+        with planner:
             planner.decision_days()  # it says what history is lacking
-        _require_decidable(Screener(market, built.parts, settings.screening.window, {}), planner)
-
-
-def _require_decidable(screener: Screener, planner: Planner) -> None:
-    """The schedule's last day is the account's first, and some data may have run out before it."""
-    *earlier, first = planner.schedule
-    if isinstance(reason := screener.evaluate(first), str):
-        last = next(day for day in earlier[::-1] if not isinstance(screener.evaluate(day), str))
-        days = planner.market.days
-        raise DataError(
-            f"The account would begin on {days[first]}, but {reason}. Import the missing data, or "
-            f"keep `start` and `end` to {days[last]} or earlier: no later decision can be made."
-        )
+            if ran_out:
+                raise planner.undecidable(day)
 
 
 def _require_applicable(old: Settings, new: Settings, state: State) -> None:

@@ -166,6 +166,6 @@ def test_a_decision_without_its_data_is_an_error(tmp_path):
     with pytest.raises(DataError, match=r"no rebalance on 2020-02-28.*esg.*stands at 2020-02-27"):
         account.run()
     account.path.unlink()
-    with pytest.raises(DataError, match=r"begin on 2020-02-28.*esg.* to 2020-01-31 or earlier"):
+    with pytest.raises(DataError, match=r"on 2020-02-28.*esg.*last possible.*2020-01-31"):
         open_told(tmp_path, {"A": 1.0}, {"criteria.esg_level": {}, "start": None})
     assert not account.path.exists()
