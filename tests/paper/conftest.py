@@ -1,22 +1,48 @@
+import sys
+from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import duckdb
 import pytest
 
+from steelyard.engine import registry
+from steelyard.store import Store
+
+
+@cache
+def installed(group, *search_path):
+    return entry_points(group=group)
+
+
+@pytest.fixture(autouse=True)
+def scanned_once(monkeypatch):
+    """Every command of an account would read every installed package's metadata again."""
+    monkeypatch.setattr(registry, "entry_points", lambda group: installed(group, *sys.path))
+
 
 @pytest.fixture
 def kept_open(monkeypatch):
-    """Open each DuckDB file once, since that is most of a small test's time."""
-    connect, held = duckdb.connect, {}
+    """Open each DuckDB file once, and read a store once an import: most of the time goes there."""
+    connect, snapshot, held = duckdb.connect, Store.snapshot, {}
 
     def shared(path, read_only, config):
+        config = config | {"threads": 1}
         if Path(path).parent.name.startswith("."):  # a new file, about to be moved into place
             return connect(path, config=config)
         if path not in held:
             held[path] = connect(path, config=config)
         return held[path].cursor()
 
+    read, add = cache(lambda path, as_of: snapshot(Store(path), as_of)), Store.add
+
+    def added(*args, **options):
+        read.cache_clear()
+        return add(*args, **options)
+
     monkeypatch.setattr(duckdb, "connect", shared)
+    monkeypatch.setattr(Store, "snapshot", lambda store, as_of=None: read(store.path, as_of))
+    monkeypatch.setattr(Store, "add", added)
     yield
     for db in held.values():
         db.close()

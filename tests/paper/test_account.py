@@ -144,7 +144,7 @@ def test_a_brokers_file_is_read_with_options_and_what_it_skips_is_told(folder):
     assert account.status().nav == 2112.5
 
 
-def test_an_order_with_no_price_waits_and_says_so(tmp_path):
+def test_an_order_with_no_price_waits_and_says_so(tmp_path, kept_open):
     close = closes(A=[100] * 25, B=[50] * 22 + [None, 40, 40], C=[10] * 25)
     add_prices(tmp_path / "s.duckdb", close)
     account = open_told(tmp_path, BOOK, {"execution.lag": 1})
@@ -156,7 +156,7 @@ def test_an_order_with_no_price_waits_and_says_so(tmp_path):
     assert account.result().trades["price"].tolist() == [100, 40]
 
 
-def test_an_insolvent_account_stops_for_good(tmp_path):
+def test_an_insolvent_account_stops_for_good(tmp_path, kept_open):
     add_prices(tmp_path / "s.duckdb", closes(A=[100] * 30, B=[50] * 24 + [200] * 6))
     account = open_told(tmp_path, BOOK)
     assert (account.run().days, account.run().days) == (4, 0)

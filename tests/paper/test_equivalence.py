@@ -14,10 +14,10 @@ import steelyard as sy
 from steelyard.paper import Account
 from steelyard.paper.state import Saved
 from steelyard.synthetic import synthetic_tables
-from support.accounts import add, assert_balanced, between
+from support.accounts import add, add_prices, assert_balanced, between, open_told
 from support.cli import PROGRAM
 from support.markets import table
-from support.runs import SMALL, assert_same_tables
+from support.runs import SMALL, assert_same_tables, closes
 
 FRICTIONS = {
     "solver.use": "exact",
@@ -106,14 +106,17 @@ def kill_at_random(path, rng):
     return process.returncode == -9
 
 
-def test_killed_at_random_moments_it_loses_and_doubles_nothing(small_store, tmp_path):
+def test_killed_at_random_moments_it_loses_and_doubles_nothing(tmp_path):
     kills, rng = int(os.environ.get("STEELYARD_KILLS", 3)), random.Random(0)
-    settings = SMALL | FRICTIONS | {"start": "2019-07-31"}
-    fresh = Account.open(tmp_path / "fresh.duckdb", "esg", small_store, settings)
-    backtest = sy.backtest("esg", small_store, settings)
+    walks = np.exp(np.random.default_rng(0).normal(0, 0.01, (3, 260)).cumsum(axis=1))
+    add_prices(tmp_path / "s.duckdb", closes(**dict(zip("ABC", 20 * walks, strict=True))))
+    # Given weights, so that a process spends its life on the journal and not on loading a solver.
+    settings = FRICTIONS | {"solver.use": "as_told"}
+    fresh = open_told(tmp_path, {"A": 0.8, "B": 0.5, "C": -0.3}, settings)
+    backtest = sy.backtest(tmp_path / "told.toml", tmp_path / "s.duckdb", settings)
     while kills:
         account = Account(shutil.copy(fresh.path, tmp_path / f"{kills}.duckdb"))
-        while kills and Saved(account.path).state.date < "2020-06":
+        while kills and Saved(account.path).state.date < "2020-10":
             kills -= kill_at_random(account.path, rng)
             nav = account.result().nav
             assert str(nav["date"].iloc[-1].date()) == Saved(account.path).state.date
