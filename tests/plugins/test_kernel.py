@@ -1,0 +1,61 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+HEAD = "from steelyard.plugins.kernel import kernel\n"
+INNER = HEAD + "@kernel\ndef inner(x):\n    return x + {}\n"
+OUTER = HEAD + "from inner import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
+CALL = "from outer import outer; print(outer(1), len(outer.stats.cache_hits))"
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "inner.py").write_text(INNER.format(1))
+    (tmp_path / "outer.py").write_text(OUTER)
+    inherited = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+
+    def in_new_process(code=CALL, **environment):
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", code],
+            cwd=tmp_path,
+            env=inherited | environment,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert done.returncode == 0, done.stderr
+        return (done.stderr + done.stdout).strip()
+
+    return in_new_process
+
+
+def test_a_changed_callee_in_another_file_is_compiled_again(run, tmp_path):
+    assert [run(), run()] == ["2 0", "2 1"]
+    (tmp_path / "inner.py").write_text(INNER.format(100))
+    assert run() == "101 0"
+
+
+def test_a_damaged_cache_is_replaced(run, tmp_path):
+    run()
+    for pattern in ("outer*.nbc", "inner*.nbi"):
+        next(tmp_path.glob(f"__pycache__/{pattern}")).write_bytes(b"")
+    assert [run(), run()] == ["2 0", "2 1"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_full_disk_does_not_stop_the_run(run, tmp_path):
+    assert run(FULL_DISK + CALL) == "2 0"
+    assert not list(tmp_path.glob("__pycache__/*.nbc"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
+def test_with_no_writable_folder_it_runs_and_gives_the_remedy(run, tmp_path):
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+    ours = "import outer; outer.outer.__module__ = 'steelyard.outer'; "
+    output = run(ours + CALL, XDG_CACHE_HOME=str(blocked))
+    assert "set NUMBA_CACHE_DIR" in output
+    assert output.endswith("2 0")
