@@ -99,9 +99,13 @@ class Grid:
         for key, changed in product(axes, changes):
             if changed.startswith(f"{key}.") and key not in changes:
                 self.caveats.append(f"The grid's values of {key} apply over --set {changed}.")
+            elif key.startswith(f"{changed}.") and changes[changed] is False:
+                self.caveats.append(f"The grid varies {key}, so --set cannot drop {changed}.")
+        dropped = tuple(f"{key}." for key, value in changes.items() if value is False)
         for label, entry in spec.strategies.items():
-            for key in sorted(changes.keys() & map(_canonical, dotted(entry))):
-                self.caveats.append(f"{label} keeps its own {key}, whatever --set says.")
+            for key in sorted(map(_canonical, dotted(entry))):
+                if key in changes or key.startswith(dropped):
+                    self.caveats.append(f"{label} keeps its own {key}, whatever --set says.")
         return axes
 
     def _baseline(self, wanted: Any) -> Table:

@@ -17,6 +17,7 @@ from support import cli
 from support.studies import GRID, differing, statuses, write_study
 
 ONE = {"criteria.calm.days": 20, "portfolio.short": 0.1}
+SHORT = {"end": "2019-06-28"}
 
 
 @pytest.fixture(scope="module")
@@ -188,3 +189,12 @@ def test_compare_refuses_too_few_shared_months(done, small_store, tmp_path):
     short.write(tmp_path, report=False)
     refused = cli.steelyard("compare", tmp_path, done.folder / "runs/mine_20_0.1", code=2)
     assert "share 2 whole months" in refused.stderr
+
+
+def test_a_run_has_the_settings_that_its_row_shows(small_store, tmp_path):
+    text = (
+        'strategies = ["mine.toml"]\n[grid]\nsolver.evaluations = [40]\nsolver.use = ["pso_tvac"]'
+    )
+    study = run_study(write_study(tmp_path, text), small_store, tmp_path / "out", SHORT)
+    run = steelyard.open_run(study.folder / "runs/mine_40_pso_tvac")
+    assert run.info["components"]["solver"]["parameters"]["evaluations"] == 40

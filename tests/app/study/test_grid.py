@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from steelyard.errors import ConfigError
 from steelyard.study.grid import Grid, safe_names
 from steelyard.study.spec import load_study
+from steelyard.study.switches import with_parameters_kept
 from steelyard.workspace import parts_of
 
 
@@ -146,3 +147,42 @@ def test_names_are_distinct_and_stay_in_their_folder(values):
     assert len({name.casefold() for name in names}) == len(values)
     assert not any(name[0] == "." or "/" in name or "\\" in name for name in names)
     assert max(len(name.encode()) for name in names) < 200
+
+
+@pytest.mark.parametrize(
+    ("text", "overrides"),
+    [
+        ("[set]\nsolver.evaluations = 100\n[grid]", {}),
+        ("[grid]", {"solver.evaluations": 100}),
+        ("[grid]\nsolver.evaluations = [100]", {}),
+    ],
+)
+def test_a_switched_component_takes_the_parameters_that_it_has(tmp_path, text, overrides):
+    text = f'strategies = ["esg"]\n{text}\nsolver.use = ["ampso", "pso_tvac", "exact"]'
+    cells, caveats = zip(
+        *map(with_parameters_kept, grid_of(tmp_path, text, **overrides).cells), strict=True
+    )
+    assert [cell.strategy().settings.solver for cell in cells] == [
+        {"use": "ampso", "evaluations": 100},
+        {"use": "pso_tvac", "evaluations": 100},
+        {"use": "exact"},
+    ]
+    assert [len(said) for said in caveats] == [0, 0, 1]
+    assert "solver.evaluations has no effect in the runs that use 'exact'" in caveats[2][0]
+
+
+def test_a_switched_criterion_keeps_its_treatment(tmp_path):
+    text = 'strategies = ["esg"]\n[grid]\ncriteria.nmi = ["momentum", false]'
+    cells = grid_of(tmp_path, text, **{"criteria.nmi.rank": True}).cells
+    switched, dropped = (with_parameters_kept(cell)[0].strategy().settings for cell in cells)
+    assert switched.criteria["nmi"] == {"use": "momentum", "rank": True}
+    assert "nmi" not in dropped.criteria
+
+
+def test_a_drop_that_a_variant_or_the_grid_undoes_is_flagged(tmp_path):
+    grid = Grid(load_study("replication", {"criteria.esg_momentum": False}))
+    assert grid.caveats == [
+        "no_esg keeps its own criteria.esg_momentum.weigh, whatever --set says."
+    ]
+    text = 'strategies = ["esg"]\n[grid]\ncriteria.nmi.days = [100, 200]'
+    assert "cannot drop" in grid_of(tmp_path, text, **{"criteria.nmi": False}).caveats[0]

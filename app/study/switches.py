@@ -1,0 +1,57 @@
+"""Keeping a study's parameters when one of its runs switches to another component.
+
+A new `use` drops the parameters set before it. In a study, that would leave a run on defaults
+that its row in the tables does not show.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from steelyard.engine.parts import parameters_of
+from steelyard.engine.settings import Treatment
+from steelyard.engine.strategy import GROUPS, SINGLES
+from steelyard.engine.toml_files import nest
+from steelyard.plugins import load_registry
+from steelyard.study.grid import Cell
+from steelyard.study.spec import Table
+
+Place = tuple[str, ...]  # ("solver",), or ("rules", "turnover")
+
+
+def with_parameters_kept(cell: Cell) -> tuple[Cell, list[str]]:
+    """Each component takes those that it has. The caveats name those that it has not."""
+    wanted: dict[Place, Table] = {}
+    for layer in cell.layers:
+        for place, entry in _entries(nest(layer)):
+            if isinstance(entry, dict):
+                wanted[place] = {**wanted.get(place, {}), **entry}
+            elif entry is False or entry is None:
+                wanted.pop(place, None)
+    strategy = cell.strategy()
+    layers, caveats = list(cell.layers), []
+    for place, entry in _entries(strategy.resolved):
+        asked = wanted.get(place, {})
+        lost = {k: v for k, v in asked.items() if k != "use" and v is not None and k not in entry}
+        if not lost:
+            continue
+        key, use = ".".join(place), str(entry.get("use", place[-1]))
+        hook = place[0] if place[0] in GROUPS else f"{place[0]}s"
+        known = {*parameters_of(load_registry(strategy).find(hook, use, key))}
+        known.update(Treatment.model_fields if hook == "criteria" else ())
+        kept = {name: value for name, value in lost.items() if name in known}
+        layers.append({place[0]: {place[1]: kept} if place[0] in GROUPS else kept})
+        caveats += [
+            f"{key}.{name} has no effect in the runs that use {use!r}, which has no such parameter."
+            for name in lost
+            if name not in known
+        ]
+    return replace(cell, layers=tuple(layers)), caveats
+
+
+def _entries(table: Mapping[str, Any]) -> Iterator[tuple[Place, Any]]:
+    for key, value in table.items():
+        if key in SINGLES:
+            yield (key,), value
+        elif key in GROUPS and isinstance(value, dict):
+            yield from (((key, label), entry) for label, entry in value.items())
