@@ -200,4 +200,12 @@ def _test_caveats(tests: pd.DataFrame, resamples: int) -> list[str]:
             f"With {family} comparisons and {resamples} resamples, no corrected p-value can fall "
             f"under 5%. Set study.resamples to {100 * family} or more."
         )
+    # A p-value counts the extreme resamples, and a count of n has an error of about √n.
+    error = tests["p_holm"] / np.sqrt(tests["p_bootstrap"] * (resamples + 1))
+    if len(close := tests[(tests["p_holm"] - LEVEL).abs() < 2 * error]):
+        more = f" and {len(close) - 1} more" * (len(close) > 1)
+        caveats.append(
+            f"For {close['run'].iloc[0]}{more}, a corrected p-value is so near 5% that other "
+            "resamples could put it on the other side. Raise study.resamples: no run is repeated."
+        )
     return caveats

@@ -12,6 +12,7 @@ from steelyard.errors import ConfigError, DataError
 from steelyard.inference import holm, sharpe_test
 from steelyard.store.csv_files import read_own_csv
 from steelyard.study import run_study
+from steelyard.study.backtest_tables import _test_caveats
 from steelyard.synthetic import synthetic_store
 from support import cli
 from support.studies import GRID, differing, statuses, write_study
@@ -198,3 +199,13 @@ def test_a_run_has_the_settings_that_its_row_shows(small_store, tmp_path):
     study = run_study(write_study(tmp_path, text), small_store, tmp_path / "out", SHORT)
     run = steelyard.open_run(study.folder / "runs/mine_40_pso_tvac")
     assert run.info["components"]["solver"]["parameters"]["evaluations"] == 40
+
+
+@pytest.mark.parametrize(
+    ("p", "resamples", "flagged"),
+    [(0.0032, 4999, True), (0.0032, 199_999, False), (0.4, 4999, False)],
+)
+def test_a_verdict_within_the_bootstraps_own_error_is_flagged(p, resamples, flagged):
+    tests = pd.DataFrame({"run": ["a"], "measure": "sharpe", "p_bootstrap": p})
+    caveats = _test_caveats(tests.assign(p_holm=min(14 * p, 1)), resamples)
+    assert ["so near 5%" in text for text in caveats] == [True] * flagged
