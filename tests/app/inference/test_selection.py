@@ -25,14 +25,22 @@ def test_holm_keeps_the_order_and_lies_within_bonferroni(values):
     assert (np.diff(adjusted[np.argsort(values)]) >= 0).all()
 
 
-@pytest.mark.parametrize(
-    ("trials", "skewness", "kurtosis", "published"),
-    [(100, -3, 10, 0.9004), (46, -3, 10, 0.9505), (88, 0, 3, 0.9505)],
-)
-def test_the_worked_example_of_bailey_and_lopez_de_prado(trials, skewness, kurtosis, published):
-    hurdle = expected_best(trials, 0.5 / 250)
-    found = probabilistic_sharpe(2.5 / math.sqrt(250), hurdle, 1250, skewness, kurtosis)
-    assert found == pytest.approx(published, abs=1e-4)
+@pytest.mark.parametrize("trials", [10, 100, 1000])
+def test_the_hurdle_is_near_the_expected_maximum_of_normal_draws(trials):
+    x = np.linspace(-8, 8, 4001)
+    density = trials * stats.norm.pdf(x) * stats.norm.cdf(x) ** (trials - 1)
+    assert expected_best(trials, 0.04) == pytest.approx(
+        0.2 * np.trapezoid(x * density, x), rel=0.03
+    )
+
+
+def test_the_confidence_is_calibrated_on_skewed_returns():
+    """Where the hurdle is the true Sharpe ratio, the confidence is uniform."""
+    returns = 1.5 - np.random.default_rng(3).exponential(size=(2000, 1000))  # mean 0.5, deviation 1
+    ratios = returns.mean(axis=1) / returns.std(axis=1, ddof=1)
+    found = [probabilistic_sharpe(ratio, 0.5, 1000, -2, 9) for ratio in ratios]
+    assert stats.norm.ppf(found).std() == pytest.approx(1, abs=0.04)
+    assert np.mean(found) == pytest.approx(0.5, abs=0.03)
 
 
 def test_deflation_uses_the_series_own_moments():
