@@ -42,15 +42,26 @@ def run_study(
     scheduler: str | None = None,
     *,
     threads: int | None = None,
-    progress: Progress | None = None,
 ) -> StudyResult:
     """Run a shipped study or a TOML file into the folder `out`, or resume it there.
 
     `overrides` takes dotted keys, as --set does, and `scheduler` is a Dask scheduler's address.
     A run that fails raises nothing: it is listed in the result's `failures`.
     """
+    return conduct(study, store, out, overrides, scheduler, threads)
+
+
+def conduct(
+    study: PathLike,
+    store: PathLike | Store,
+    out: PathLike,
+    overrides: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    threads: int | None = None,
+    tell: Progress = lambda *_: None,
+) -> StudyResult:
+    """`run_study`, with the news of its progress that the command line shows."""
     folder, grid = Path(out), Grid(load_study(study, overrides or {}))
-    tell = progress or (lambda *_: None)
     check_writable(folder)
     kind = Solvers if grid.study.spec.solvers else Backtests
     experiment = kind(grid, store if isinstance(store, Store) else Store(store), folder)

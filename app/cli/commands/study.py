@@ -32,13 +32,13 @@ def study(
     import sys
 
     from steelyard.engine.toml_files import parse_assignments
-    from steelyard.study import run_study
+    from steelyard.study.runner import conduct
 
     def tell(done: int, total: int, news: str) -> None:
         print(f"{Path(study).stem} [{done}/{total}]: {news}", file=sys.stderr)
 
     overrides = parse_assignments(settings or ())
-    result = run_study(study, store, out, overrides, scheduler, threads=threads, progress=tell)
+    result = conduct(study, store, out, overrides, scheduler, threads, tell)
     _print_study(result)
     for name, error in result.failures.items():
         raise SteelyardError(

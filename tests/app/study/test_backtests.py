@@ -13,6 +13,7 @@ from steelyard.inference import holm, sharpe_test
 from steelyard.store.csv_files import read_own_csv
 from steelyard.study import run_study
 from steelyard.study.backtest_tables import _test_caveats
+from steelyard.study.runner import conduct
 from steelyard.synthetic import synthetic_store
 from support import cli
 from support.studies import GRID, differing, statuses, write_study
@@ -29,7 +30,7 @@ def done(small_store, tmp_path_factory):
 
 def news_of(study, store, out, overrides=None):
     news = []
-    run_study(study, store, out, overrides, progress=lambda *said: news.append(said[2]))
+    conduct(study, store, out, overrides, tell=lambda *said: news.append(said[2]))
     return news
 
 
@@ -92,7 +93,7 @@ def test_a_stopped_study_resumes_to_the_same_folder(done, small_store, tmp_path)
 
     study = done.folder.parent / "grid.toml"
     with pytest.raises(KeyboardInterrupt):
-        run_study(study, small_store, tmp_path, progress=stop)
+        conduct(study, small_store, tmp_path, tell=stop)
     assert "pending" in statuses(tmp_path)
     assert not (tmp_path / "summary.csv").exists()
     (tmp_path / "runs/mine_20_0.1/nav.csv").unlink()
