@@ -2,8 +2,10 @@
 
 import json
 import os
+import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -81,9 +83,32 @@ def check_writable(folder: Path) -> None:
             )
 
 
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other studies out of the folder. The claim ends with the process, however killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ConfigError(
+                f"Another study is writing to {folder}. Wait for it, or name another folder."
+            ) from None
+        except OSError:  # some network disks have no locks
+            pass
+        yield
+    finally:
+        os.close(handle)
+
+
 def write_folder(folder: Path, info: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
     """Replace study.json and the tables. Any earlier table goes, as the runs may have changed."""
-    folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".staging-") as temporary:
         staging = Path(temporary)
         for name, table in tables.items():

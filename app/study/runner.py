@@ -22,6 +22,7 @@ from steelyard.study.folder import (
     TITLES,
     StudyResult,
     check_writable,
+    claimed,
     replace_file,
     write_folder,
 )
@@ -67,18 +68,26 @@ def conduct(
     experiment = kind(grid, store if isinstance(store, Store) else Store(store), folder)
     with _executor(scheduler, thread_count(threads)) as execute:
         tasks = experiment.plan(threads)
-        outcomes, news = _recall(experiment, tasks)
-        tell(len(outcomes), len(tasks), news)
-        if todo := [task for task in tasks if task.name not in outcomes]:
-            unfinished = _describe(experiment, tasks, outcomes, Findings())
-            del unfinished["tables"]
-            write_folder(folder, unfinished, {})
-            for task, outcome in execute(_by_market(todo), experiment.shared()):
-                if isinstance(outcome, Failure):
-                    outcomes[task.name], news = outcome, f"failed: {outcome.message}"
-                else:
-                    outcomes[task.name], news = experiment.keep(task, outcome), "done"
-                tell(len(outcomes), len(tasks), f"{task.name} {news}")
+        with claimed(folder):
+            return _carry_out(experiment, tasks, execute, tell)
+
+
+def _carry_out(
+    experiment: Experiment, tasks: Sequence[Task], execute: Executor, tell: Progress
+) -> StudyResult:
+    folder = experiment.folder
+    outcomes, news = _recall(experiment, tasks)
+    tell(len(outcomes), len(tasks), news)
+    if todo := [task for task in tasks if task.name not in outcomes]:
+        unfinished = _describe(experiment, tasks, outcomes, Findings())
+        del unfinished["tables"]
+        write_folder(folder, unfinished, {})
+        for task, outcome in execute(_by_market(todo), experiment.shared()):
+            if isinstance(outcome, Failure):
+                outcomes[task.name], news = outcome, f"failed: {outcome.message}"
+            else:
+                outcomes[task.name], news = experiment.keep(task, outcome), "done"
+            tell(len(outcomes), len(tasks), f"{task.name} {news}")
     ordered = {task.name: outcomes[task.name] for task in tasks}
     findings = experiment.findings({k: v for k, v in ordered.items() if not isinstance(v, Failure)})
     info = _describe(experiment, tasks, outcomes, findings)

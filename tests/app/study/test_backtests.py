@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from itertools import pairwise
 
 import numpy as np
@@ -210,3 +211,17 @@ def test_a_verdict_within_the_bootstraps_own_error_is_flagged(p, resamples, flag
     tests = pd.DataFrame({"run": ["a"], "measure": "sharpe", "p_bootstrap": p})
     caveats = _test_caveats(tests.assign(p_holm=min(14 * p, 1)), resamples)
     assert ["so near 5%" in text for text in caveats] == [True] * flagged
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="folders cannot be locked there")
+def test_two_studies_cannot_write_to_one_folder(done, small_store):
+    arguments, refusals = (done.folder.parent / "grid.toml", small_store, done.folder), []
+
+    def intrude(*_):
+        with pytest.raises(ConfigError, match="Another study is writing") as refusal:
+            run_study(*arguments, ONE)
+        refusals.append(refusal)
+
+    assert conduct(*arguments, tell=intrude).summary.equals(done.summary)
+    assert len(refusals) == 1
+    assert run_study(*arguments).failures == {}
