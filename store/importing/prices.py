@@ -68,6 +68,7 @@ def _store_part(
     tables.append("prices", changed)
     merged = _merged(old, changed)
     _warn_of_partial_adj_close(merged, as_traded, summary)
+    _warn_of_unjoined_adj_close(old, rows, as_traded, summary)
     moves = quality.moves(merged, actions)
     return moves[moves["date"] >= summary.first]
 
@@ -92,6 +93,27 @@ def _in_first_unit(
     # Rounded, so that 5.1 pounds is 510 pence and not 509.99999999999994.
     fixed = {n: np.round(rows[n] * factors, 10) for n in (*QUOTES, "adj_close")}
     return rows.assign(**{n: rows[n].where(factors == 1, values) for n, values in fixed.items()})
+
+
+def _warn_of_unjoined_adj_close(
+    old: pd.DataFrame, rows: pd.DataFrame, as_traded: set[str], summary: Summary
+) -> None:
+    """On one basis, adj_close falls behind close only at a reverse split."""
+    if old.empty:
+        return
+    last = old.drop_duplicates("ticker", keep="last")
+    joins = last.merge(rows.drop_duplicates("ticker"), on="ticker", suffixes=("_old", ""))
+    move = joins["close"] / joins["close_old"]
+    drift = joins["adj_close"] / joins["adj_close_old"] / move
+    rounding = 1e-4 + 0.02 / joins[["close", "adj_close"]].min(axis=1)
+    broken = (joins["date"] > joins["date_old"]) & (drift < 1 - rounding)
+    broken &= move < 1 + quality.JUMP
+    if tickers := sorted(set(joins["ticker"][broken]) - as_traded):
+        summary.warnings.append(
+            f"adj_close is on a new basis for {some(tickers)}, and no day overlaps the stored "
+            "prices, so a false return appears at the join. Undo the import, and download again "
+            "with a few days' overlap"
+        )
 
 
 def _warn_of_partial_adj_close(prices: pd.DataFrame, as_traded: set[str], summary: Summary) -> None:

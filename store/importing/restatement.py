@@ -180,7 +180,7 @@ class Joiner:
                 )
             return False
         if not later:
-            return True
+            return len(mine) > 1 or self._one_day_restates(ticker, factor, new, old, mine[0])
         if not same(prices[mine], stored[theirs] * factor)[-1] and len(mine) > 1:
             return False
         if (mine[0] > 0 and not earlier) or self._was_stored(ticker, name, new, mine):
@@ -192,6 +192,25 @@ class Joiner:
                 "undo the import and download up to the present."
             )
         return False
+
+    def _one_day_restates(self, ticker: str, factor: float, new: Bars, old: Bars, at: int) -> bool:
+        """The last stored day may have been taken before the close, and is all that overlaps."""
+        if abs(math.log(factor)) > _JUMP:
+            return True
+        if factor > 1:  # no dividend raises past prices
+            return False
+        if same(new["close"][at], old["close"][-1]):
+            return True
+        if same(new["open"][at], old["open"][-1]):
+            return False
+        doubt = (
+            f"{ticker}: one day overlaps, and its lower close is taken as an adjustment of all "
+            "earlier prices. If it only corrects that day, undo the import and download again "
+            "with a few days' overlap."
+        )
+        if doubt not in self.summary.warnings:
+            self.summary.warnings.append(doubt)
+        return True
 
     def _was_stored(self, ticker: str, name: str, new: Bars, mine: np.ndarray) -> bool:
         """Whether these are the prices of an earlier download, which have since been rescaled."""

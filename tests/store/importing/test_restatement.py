@@ -161,3 +161,22 @@ def test_a_large_import_is_taken_in_parts(desk, monkeypatch):
     report = desk.load("prices", "date,A,B,C\n2024-01-02,1,4,3\n2024-01-03,1,4,3\n")
     assert desk.column("prices", "close") == [1, 1, 1, 4, 4, 4, 3, 3, 3]
     assert (report.parts[0].added, report.parts[0].revised) == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("last", "first_close", "warned"), [("99,103", 98, 0), ("99,97", 98, 0), ("97.02,98", 96.04, 1)]
+)
+def test_a_small_change_in_a_one_day_overlap(desk, last, first_close, warned):
+    desk.closes(["97,98", "99,100"], column="open,close")
+    report = desk.closes([last, "101,102"], first=2, column="open,close")
+    assert desk.column("prices", "close")[0] == approx(first_close)
+    assert len(report.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("stored", "warned"), [("100,100", True), ("100,96", False), ("100,95", False)]
+)
+def test_adj_close_on_a_new_basis_without_an_overlap(desk, stored, warned):
+    desk.closes([stored], column="close,adj_close")
+    report = desk.closes(["100,96", "96,96"], first=2, column="close,adj_close")
+    assert any("new basis" in warning for warning in report.warnings) == warned
