@@ -107,9 +107,11 @@ def _quotes(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     for name in ("close", "adj_close"):
         problem = "is not positive. Mend it, or add --missing 0 if zero marks a missing price."
         refuse(file, frame[name], frame[name] <= 0, problem)
-    if "close" not in file.frame:
-        frame["close"] = frame["adj_close"]
-    elif (absent := frame["close"].isna()).any():
+    if frame["close"].isna().any():  # a series may have nothing but adjusted closes
+        series = frame["ticker" if "ticker" in frame else "name"]
+        quoted = series.isin(series[frame["close"].notna()].unique())
+        frame["close"] = frame["close"].where(quoted, frame["adj_close"])
+    if (absent := frame["close"].isna()).any():
         file.notes.append(f"without close, skipped: {describe_rows(frame.index[absent])}")
         frame = frame[~absent]
     for name in ("open", "high", "low"):

@@ -58,6 +58,11 @@ def standardise(file: Parsed, stated: str | float | None) -> pd.DataFrame:
     if not scales and "risk" in file.headers.get("esg", "").lower():
         scales = [Scale(100, 0)]
         file.notes.append("risk scores, where lower is better: stored as 100 minus the score")
+    elif not scales and file.headers.get("esg") == "totalEsg":
+        file.notes.append(
+            "stored as higher is better, but Yahoo's totalEsg has been a risk score since late "
+            "2019: if this is Yahoo's, add --scale risk@2019-12-01"
+        )
     for name in names:
         if frame[name].dtype.kind != "f":
             frame[name] = _from_grades(file, frame[name], ladder)

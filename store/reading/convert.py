@@ -13,7 +13,12 @@ from steelyard.errors import DataError
 from steelyard.store.reading.cells import CellError, distinct, first, is_missing, is_text
 from steelyard.store.reading.dates import Cells, parse_dates
 from steelyard.store.reading.headers import plain
-from steelyard.store.reading.numbers import divide_ratios, looks_like_number, parse_numbers
+from steelyard.store.reading.numbers import (
+    divide_ratios,
+    looks_like_number,
+    parse_numbers,
+    percent_mark,
+)
 from steelyard.store.reading.sheet import Sheet
 from steelyard.store.reading.spec import ReadOptions, Spec
 from steelyard.store.reading.table import Table, require_even_rows
@@ -25,6 +30,7 @@ _REMARK = re.compile(
 )
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|median|count|razem|gesamt)\W*")
 _OPEN_END = re.compile(r"(9999|2999|4712)\D?12\D?31.*|(31\D12|12\D31)\D9999|(?i:present|current)")
+_EVENT = r"^[\d.:/]+\s*(Dividend|Stock Splits?|Capital Gains?)\s*$"
 _GRADE = re.compile(r"(?i)[A-D]{1,3} ?[-+]?")
 
 
@@ -85,6 +91,7 @@ class Converter:
         dated = {name: c for name, c in self.words.items() if self.spec[name].type == "date"}
         columns = parse_dates(dated, self.options)
         self._drop(columns, self._remarks(columns))
+        self._drop(columns, self._announcements())
         require_even_rows(self.sheet, self.table, self.rows, len(self.numbers))
         for name in list(columns):
             self._require_dates(name, columns[name])
@@ -93,7 +100,9 @@ class Converter:
                 self.numbers[name] = divide_ratios(self.numbers[name])
             elif self.spec[name].type == "score":
                 self._take_grades(name)
-        columns |= parse_numbers(self.numbers, self.options, self.sheet.separator)
+        body = self.sheet.top[self.table.header_row + 1 :]
+        hint = percent_mark(cell for row in body for cell in row if cell.endswith("%"))
+        columns |= parse_numbers(self.numbers, self.options, self.sheet.separator, hint)
         self._apply_percent(columns)
         self.numbers = {}
         self._release_cells()
@@ -177,6 +186,16 @@ class Converter:
             self.notes.append(f"not data, skipped: {describe_rows(self.rows[skipped])}")
         return suspect
 
+    def _announcements(self) -> np.ndarray:
+        """Yahoo's page has rows such as `0.75 Dividend` among the prices."""
+        cells = self.numbers.get("open")
+        if cells is None or self.table.layout != "one series" or not is_text(cells):
+            return np.zeros(len(self.rows), bool)
+        events = pc.match_substring_regex(cells, _EVENT).fill_null(False).to_numpy()
+        if events.any():
+            self.notes.append(f"dividends and splits, skipped: {describe_rows(self.rows[events])}")
+        return events
+
     def _own_words(self) -> list[str]:
         """The columns of text that come from the row, and not from a header."""
         if "across" in self.table.layout:
@@ -225,7 +244,9 @@ class Converter:
             word, stated = self._word(name, first(bad))[:60], self.options.date_format
             self._require(name, bad & (not word))
             problem = f"does not fit --date-format {stated}" if stated else "is not a date"
-            remedy = "Mend the cell, or describe the dates, as in --date-format %d/%m/%Y."
+            month = re.fullmatch(r"[A-Za-z]{3}([- ])\d\d", word)  # Excel writes 2021-02 so
+            example = f"'%b{month[1]}%y'" if month else "%d/%m/%Y"
+            remedy = f"Mend the cell, or describe the dates, as in --date-format {example}."
             raise CellError(name, first(bad), f"{word!r} {problem}. {remedy}")
 
     def _take_grades(self, name: str) -> None:
@@ -260,7 +281,7 @@ class Converter:
         if not names or any(spec[name].blank for name in names):
             return np.zeros(len(self.rows), bool)
         empty = np.logical_and.reduce([self._blank(name, columns) for name in names])
-        what = "a value" if spec.any_numbers else names[0]
+        what = "a value" if spec.any_numbers else min(names, key=spec.values.index)
         if empty.any() and table.wide:
             self.notes.append(f"empty or missing cells, skipped: {empty.sum():,}")
         elif empty.any() and spec.skip_missing:

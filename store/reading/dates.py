@@ -176,7 +176,8 @@ def parse_dates(columns: Mapping[str, Cells], options: ReadOptions) -> dict[str,
 
     known = [reading for reading, _, _ in seen]
     words = [columns[name][1][number] for _, name, number in seen]
-    if trouble := _order_problem(known, words) or _zone_problem(known, options.timezone):
+    trouble = None if form else _order_problem(known, words) or _swap_problem(known)
+    if trouble := trouble or _zone_problem(known, options.timezone):
         raise fault(*trouble)
     month_first = any(reading.day_first is None for reading in known)
     zone = _zone(options.timezone)
@@ -210,6 +211,27 @@ def _order_problem(readings: list[Reading], words: list[str]) -> tuple[int, str]
     if day is None and month is None:
         return unsure[0], f"is ambiguous: no date shows whether the day comes first. Add {choice}."
     return None
+
+
+def _swap_problem(readings: list[Reading]) -> tuple[int, str] | None:
+    """Excel in another locale turns 10/01/2020 into 1 October, and leaves 13/01/2020 as text."""
+    if any(r.day_first != r.month_first and r.day_first and r.month_first for r in readings):
+        return None
+    texts = [
+        d for r in readings if r.day_first != r.month_first and (d := r.day_first or r.month_first)
+    ]
+    converted = {i: r.day_first for i, r in enumerate(readings) if r.day_first and r.month_first}
+    swappable = [i for i, day in converted.items() if day.day != day.month]
+    if not texts or not swappable or any(day.day > 12 for day in converted.values()):
+        return None
+    months = {day.replace(day=1) for day in converted.values()}
+    if len(months) == 1 and months <= {day.replace(day=1) for day in texts}:
+        return None  # a month's first days, carried on by hand
+    return swappable[0], (
+        "may have its day and month swapped: only the days up to 12 are written so, as when Excel "
+        "opens a file of another country's dates. Import the original file. If the dates are "
+        "right, give the others' form, as in --date-format %d/%m/%Y."
+    )
 
 
 def _zone_problem(readings: list[Reading], zone: str | None) -> tuple[int, str] | None:

@@ -8,17 +8,18 @@ import numpy as np
 from steelyard.store.reading.cells import is_missing
 from steelyard.store.reading.dates import looks_like_date
 from steelyard.store.reading.headers import WORDS, Vocabulary, could_be_ticker, plain
-from steelyard.store.reading.labels import best_measures, name_from_file, split_labels
+from steelyard.store.reading.labels import Label, best_measures, name_from_file, split_labels
 from steelyard.store.reading.long_layout import columns_of, lacking, long_table
 from steelyard.store.reading.numbers import looks_like_number
 from steelyard.store.reading.sheet import Sheet
-from steelyard.store.reading.spec import ReadOptions
+from steelyard.store.reading.spec import LayoutError, ReadOptions
 from steelyard.store.reading.table import Table, filled_rows, repeated, stacked
 
 _PREAMBLE = {plain(label) for label in WORDS["preamble"]["labels"]}
 _IDENTIFIERS = [plain(word) for word in ("ticker", *WORDS["columns"]["ticker"], "name")]
 _CURRENCY = {plain(word) for word in ("currency", *WORDS["columns"]["currency"])}
 _SECURITY = re.compile(r".+ (Equity|Index|Curncy|Comdty)|[A-Z0-9^-]*\.[A-Za-z]{1,8}", re.I)
+_RIC = re.compile(r"[A-Z0-9]+[a-z]{0,2}\.[A-Z]{1,2}|\.[A-Z][A-Z0-9]+")
 
 
 @dataclass
@@ -68,6 +69,8 @@ def _head(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> _Head | None
         row = sheet.top[i]
         label = plain(row[column])
         cells = [cell for j, cell in enumerate(row) if j not in dates and cell]
+        if not label and plain(row[0]) == "ticker":  # pandas' reset_index moves the dates right
+            label, cells = "ticker", cells[1:]
         if label in _CURRENCY:
             head.currencies = i
         elif label in _PREAMBLE and words.name(row[column]) != "date":
@@ -79,8 +82,21 @@ def _head(sheet: Sheet, words: Vocabulary, options: ReadOptions) -> _Head | None
             head.labelled.append((_IDENTIFIERS.index(label), i))
         elif _may_name_securities(row, cells, dates, words, label):
             head.others.append(i)
+    if head.measures is None:
+        head.measures = _bloomberg_fields(sheet, head)
+        head.others = [i for i in head.others if i != head.measures]
     head.others.sort(key=lambda i: words.name(sheet.top[i][column]) != "date")
     return head
+
+
+def _bloomberg_fields(sheet: Sheet, head: _Head) -> int | None:
+    """A row of fields such as PE_RATIO, under the securities, which must not pass for tickers."""
+    above = [cell for row in sheet.top[: head.start - 1] for cell in row]
+    cells = [c for j, c in enumerate(sheet.top[head.start - 1]) if c and j not in head.dates]
+    fields = all(re.fullmatch("[A-Z][A-Z0-9_]+", cell) for cell in cells)
+    marked = any("_" in cell for cell in cells) or len(set(cells)) < len(cells)
+    secured = any(re.fullmatch(r"[A-Z0-9/ ]+ (Equity|Index)", cell) for cell in above)
+    return head.start - 1 if fields and marked and secured else None
 
 
 def _may_name_securities(
@@ -165,8 +181,10 @@ def _single(
     if key not in found:
         if not words.spec.key_from_name:
             return None
-        table.layout, table.named_by_file = "one series", not options.ticker
-        name = options.ticker or name_from_file(sheet.stem)
+        corner = sheet.top[row][head.dates[0]]  # where Refinitiv's libraries put the RIC
+        stated = options.ticker or (corner if _RIC.fullmatch(corner) else "")
+        table.layout, table.named_by_file = "one series", not stated
+        name = stated or name_from_file(sheet.stem)
         table.cells[key] = repeated([name], len(table.rows))
     return table
 
@@ -175,6 +193,12 @@ def _wide(
     sheet: Sheet, head: _Head, row: int, words: Vocabulary, options: ReadOptions
 ) -> Table | None:
     series, headers, unknown = _series(sheet, head, row, words)
+    wanted, fields = words.spec.values, [*headers.values(), *unknown]
+    if wanted and fields and not words.mapped and not set(wanted) & set(headers):
+        raise LayoutError(
+            f"{sheet.source} has no {wanted[0]} among its fields ({', '.join(fields[:12])}). "
+            f"Export that field, or name the right one with --map {wanted[0]}=FIELD."
+        )
     if not series or set(words.mapped) - {"date"} - set(headers):
         return None
     names = [name for name, _, _ in series]
@@ -209,14 +233,10 @@ def _series(
             words.name(labels[j]) == words.spec.key and _has_text(sheet, head, j) for j in columns
         ):
             return {}, {}, []  # a long table that lacks its values
-        for j in head.dates:  # Bloomberg puts the name above the dates
-            if j + 1 in columns and _SECURITY.fullmatch(labels[j]):
-                labels[j + 1] = labels[j + 1] or labels[j]
-        pairs = split_labels([labels[j] for j in columns], words)
-        last = max((k for k, j in enumerate(columns) if labels[j]), default=0)
-        if last > 1 and _is_prose([cells[columns[last]] for cells in sheet.top[head.start :]]):
-            pairs[last] = "", labels[columns[last]]  # remarks, at the right
+        pairs = _one_row(sheet, head, labels, columns, words)
     else:
+        if head.dates[0] and plain(labels[0]) == "ticker":
+            labels[0] = ""
         for j in range(head.dates[0], len(labels)):  # a name covers the columns up to the next
             is_title = j in head.dates and (plain(labels[j]) in _IDENTIFIERS or labels[j] == "Date")
             labels[j] = "" if is_title else labels[j] or (labels[j - 1] if j in columns else "")
@@ -234,6 +254,23 @@ def _series(
         elif len(filled_rows(sheet, j, head.start)):
             unknown.append(word.strip("?") or name or f"column {j + 1}")
     return series, {name: word for word, name in measures.items()}, list(dict.fromkeys(unknown))
+
+
+def _one_row(
+    sheet: Sheet, head: _Head, labels: list[str], columns: list[int], words: Vocabulary
+) -> list[Label]:
+    """Each column's security and measure, where one row of labels has to tell both."""
+    for j in head.dates:  # Bloomberg puts the name above the dates
+        if j + 1 in columns and _SECURITY.fullmatch(labels[j]):
+            labels[j + 1] = labels[j + 1] or labels[j]
+    pairs = split_labels([labels[j] for j in columns], words)
+    corner = labels[head.dates[0]]  # where Refinitiv's libraries put a lone field
+    if "close" in words.spec and words.is_measure(corner):
+        pairs = [(name, word or corner) for name, word in pairs]
+    last = max((k for k, j in enumerate(columns) if labels[j]), default=0)
+    if last > 1 and _is_prose([cells[columns[last]] for cells in sheet.top[head.start :]]):
+        pairs[last] = "", labels[columns[last]]  # remarks, at the right
+    return pairs
 
 
 def _is_prose(cells: list[str]) -> bool:

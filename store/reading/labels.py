@@ -9,6 +9,10 @@ from steelyard.store.reading.headers import Vocabulary, own_name
 Label = tuple[str, str]  # a security, and the file's word for the measure ("" if it has none)
 
 _DATASTREAM = re.compile(r"(.+?)\(([A-Z][A-Z0-9#]*)\)(~.+)?")
+_DOWNLOAD = re.compile(
+    r"(?i)^(datos hist[oó]ricos( de)?|dane historyczne( dla)?) |[ _](- )?((stock )?price history"
+    r"|historical[ _]data|historische daten|données historiques|dati storici|dados históricos)$"
+)
 _DATE_PART = (
     r"((?:FY ?|Q[1-4] ?)?\d{4}|\d{8}|\d{4}[-_ ]?Q[1-4]|\d{1,4}[-/._]\w{1,3}(?:[-/._]\d{2,4})?)"
 )
@@ -17,7 +21,10 @@ _DATE_PART = (
 def split_labels(labels: Sequence[str], words: Vocabulary) -> list[Label]:
     """Split @AAPL(P), `APPLE - MARKET VALUE`, AAPL.Close, Close_AAPL and ('Close', 'AAPL')."""
     coded = [_DATASTREAM.fullmatch(label) for label in labels]
+    tight = sum(bool(found) and " " not in found[1] for found in coded)  # `SAP (XET)` is a name
     datastream = any(found and words.is_measure(found[2]) for found in coded)
+    datastream |= 2 * tight > sum(map(bool, labels))
+    named = set(labels)
     joined = [_joined(label, words) for label in labels]
     # One name that ends in `Price` is a company; most of them are a convention.
     convention = 2 * sum(map(bool, joined)) > sum(map(bool, labels))
@@ -25,8 +32,8 @@ def split_labels(labels: Sequence[str], words: Vocabulary) -> list[Label]:
     for label, code, pair in zip(labels, coded, joined, strict=True):
         name, _, measure = label.rpartition(" - ")
         if code and datastream:
-            split.append((code[1], code[2]))
-        elif name and len(measure) > 3 and words.is_measure(measure):
+            split.append((code[1], "" if code[2] == "X" else code[2]))  # X is the default datatype
+        elif name and len(measure) > 3 and (words.is_measure(measure) or name in named):
             split.append((name, measure))
         else:
             split.append(pair if pair and convention else (label, ""))
@@ -46,6 +53,7 @@ def _joined(label: str, words: Vocabulary) -> Label | None:
 
 def split_dated(header: str) -> tuple[str, str] | None:
     """The date and the measure in a header such as 2021 or ESG_Score_01/01/2021."""
+    header = " ".join(header.split())  # Refinitiv's screener breaks the line before (FY2021)
     if looks_like_date(header) or re.fullmatch(r"\d+([-/.])\w+\1\d+", header):  # or is meant as one
         return header, ""
     if found := re.fullmatch(rf"(.*?[^\W\d_].*?)[-_ (\[]*{_DATE_PART}[)\]]?", header):
@@ -84,6 +92,8 @@ def name_from_file(stem: str) -> str:
     stem = re.sub(r" ?\(\d+\)$", "", stem)
     if stooq := re.fullmatch(r"([a-z0-9^_-]+)_[dwmqy]", stem):
         return re.sub(r"_(?=[A-Z]{2}$)", ".", stooq[1].upper())
+    if re.fullmatch(r"[a-z0-9_-]+\.(us|uk|de|jp|hk|hu)", stem):  # Stooq's bulk files
+        return stem.upper()
     if described := re.fullmatch(r"([A-Z0-9.^=-]+)[ _](?i:prices?|data|daily|history)", stem):
         return described[1]
-    return re.sub(r"(?i)[ _]((stock )?price history|historical[ _]data)$", "", stem)
+    return _DOWNLOAD.sub("", stem) or stem

@@ -28,7 +28,7 @@ def _find(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
     words = Vocabulary(spec, options.map)
     rows = range(len(sheet.names) or len(sheet.top))
     headers = [columns_of(sheet, row, words) for row in rows]
-    complete = [i for i in rows if not lacking(headers[i], words)]
+    complete = [i for i in rows if headers[i] and not lacking(headers[i], words)]
     complete = [i for i in complete if not _row_of_tickers(sheet.top[i:], headers[i], spec)]
     table = None
     if complete:
@@ -44,7 +44,8 @@ def _find(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
             table.cells = {name: cells for name, cells in table.cells.items() if name not in texts}
     if table is None or lacking(dict.fromkeys(table.cells, 0), words):
         row = max(rows, key=lambda i: (len(headers[i]), any(sheet.top[i])))
-        raise _not_found(sheet, sheet.top[row], lacking(headers[row], words), words)
+        absent = lacking(headers[row], words) or ([] if headers[row] else [spec.columns[0].name])
+        raise _not_found(sheet, sheet.top[row], absent, words)
     if table.layout == "long" and table.header_row and not sheet.names:
         table.notes.append(f"the header is in row {table.header_row + 1}")
     return table

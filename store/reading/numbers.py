@@ -1,7 +1,7 @@
 """Numbers with either decimal mark, thousands marks, signs of currency and suffixes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -36,10 +36,19 @@ def looks_like_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def percent_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of percentages such as -1,76%, which shows even if they are not read."""
+    marks = {m[1] for cell in cells if (m := re.fullmatch(r"[-+]?\d+([.,])\d\d? ?%", cell))}
+    return marks.pop() if len(marks) == 1 else None
+
+
 def parse_numbers(
-    columns: Mapping[str, pa.ChunkedArray], options: ReadOptions, separator: str
+    columns: Mapping[str, pa.ChunkedArray], options: ReadOptions, separator: str, hint: str | None
 ) -> dict[str, np.ndarray]:
-    """Each column's numbers, with NaN where missing. One decimal mark holds for the whole file."""
+    """Each column's numbers, with NaN where missing. One decimal mark holds for the whole file.
+
+    `hint` is the mark to take if these columns prove none.
+    """
     values: dict[str, np.ndarray] = {}
     messy: dict[str, pa.ChunkedArray] = {}
     for name, cells in columns.items():
@@ -51,9 +60,9 @@ def parse_numbers(
         else:
             values[name] = found
     # In a file with semicolons, even 1.234 may be a thousand and more.
-    if messy or separator == ";" or options.decimal == ",":
+    if messy or separator == ";" or "," in (options.decimal, hint):
         texts = {name: cells for name, cells in columns.items() if is_text(cells)} | messy
-        decimal = options.decimal or _decimal_mark(texts, separator)
+        decimal = options.decimal or _decimal_mark(texts, separator, hint)
         for name in texts:
             if name in messy or decimal == ",":
                 cells = messy.get(name) or _keep(texts[name], ~np.isnan(values[name]))
@@ -130,7 +139,7 @@ def _find(columns: Mapping[str, pa.ChunkedArray], *tests: tuple[str, bool]) -> C
     return None
 
 
-def _decimal_mark(columns: Mapping[str, pa.ChunkedArray], separator: str) -> str:
+def _decimal_mark(columns: Mapping[str, pa.ChunkedArray], separator: str, hint: str | None) -> str:
     """The mark that some cell proves: 12,5 and 1.234,5 and 1.234.567 all prove the comma."""
     comma = _find(columns, (r",|\..*\.", True), (_form(","), True), (_form("."), False))
     point = _find(
@@ -141,6 +150,8 @@ def _decimal_mark(columns: Mapping[str, pa.ChunkedArray], separator: str) -> str
         raise CellError(comma.column, comma.position, problem)
     if comma or point:
         return "," if comma else "."
+    if hint:
+        return hint
     unsure = _find(columns, ("[.,]" if separator == ";" else ",", True), (_AMBIGUOUS, True))
     if unsure:
         problem = (
@@ -172,12 +183,14 @@ def _convert(
 
 
 def divide_ratios(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Write 3:2, 3/2 and `3 for 2` as numbers."""
+    """Write 3:2, 3/2 and `3 for 2` as numbers. Excel makes the time 03:02:00 of the first."""
     if not is_text(cells):
         return cells
 
     def divided(cell: str | None) -> str | None:
-        ratio = re.fullmatch(r"\s*(\d+(?:\.\d+)?)[- ]*(?::|/|for)[- ]*([1-9]\d*)\s*", cell or "")
+        ratio = re.fullmatch(
+            r"\s*(\d+(?:\.\d+)?)[- ]*(?::|/|for)[- ]*0?([1-9]\d*)(?::00)?\s*", cell or ""
+        )
         return f"{float(ratio[1]) / float(ratio[2]):.20f}e0" if ratio else cell
 
     return pa.chunked_array([[divided(cell) for cell in cells.to_pylist()]], pa.string())

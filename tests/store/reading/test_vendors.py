@@ -229,7 +229,7 @@ def test_a_folder_with_a_file_a_ticker(desk):
 def test_other_measures_are_not_taken_for_the_wanted_one(desk):
     desk.load("caps", SEVERAL["@AAPL", "U:IBM"], scale=1e6)
     assert desk.rows("caps", "ticker market_cap currency")[0] == ("U:IBM", 55e6, "USD")
-    with pytest.raises(DataError, match=r"no .*market_cap column"):
+    with pytest.raises(DataError, match="no market_cap among its fields"):
         desk.load("caps", SEVERAL["A US Equity", "B US Equity"])
 
 
