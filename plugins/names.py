@@ -8,17 +8,11 @@ import pandas as pd
 from steelyard.engine.view import MarketView
 from steelyard.errors import ConfigError, suggest
 from steelyard.store.importing.codes import country_code
+from steelyard.store.importing.faults import some as some
 
 
 def is_country_code(name: str) -> bool:
     return country_code(name) == name
-
-
-def some(names: Iterable[str], most: int = 5) -> str:
-    """The first few names, for a message."""
-    listed = list(names)
-    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + rest
 
 
 def strangers(view: MarketView, column: str, names: Iterable[str]) -> list[str]:

@@ -1,12 +1,17 @@
 """Refusing a file's row."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from steelyard.errors import DataError
-from steelyard.store.reading.convert import Parsed
+
+if TYPE_CHECKING:  # a backtest uses `some`, and should not load the reader for it
+    from steelyard.store.reading.convert import Parsed
 
 
 def refuse(file: Parsed, cells: pd.Series, bad: pd.Series | np.ndarray, problem: str) -> None:
