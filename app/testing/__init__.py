@@ -12,6 +12,7 @@ from steelyard.testing.contracts import (
     check_regime,
     check_rule,
     check_solver,
+    check_source,
     check_weighting,
 )
 from steelyard.testing.samples import sample_matrix, sample_problem, sample_store, sample_view
@@ -24,6 +25,7 @@ __all__ = [
     "check_regime",
     "check_rule",
     "check_solver",
+    "check_source",
     "check_weighting",
     "sample_matrix",
     "sample_problem",

@@ -1,9 +1,11 @@
 """Each hook's contract: the shape of the answer, determinism, and no mutation."""
 
 import copy
+import tempfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, is_dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,11 @@ import pandas as pd
 from steelyard.engine.answers import aligned, checked_classes, checked_weights, frozen
 from steelyard.engine.components import Holdings, Regime, Solution, Trades
 from steelyard.engine.problem import ZERO, Problem
+from steelyard.errors import DataError, PluginError
 from steelyard.plugins.objectives.omega import Omega
+from steelyard.store import Store
+from steelyard.store.fetching import fetch
+from steelyard.store.importing.kinds import ImportOptions
 from steelyard.testing.samples import sample_matrix, sample_problem, sample_view
 
 _DATES = ("2019-06-28", "2019-12-31", "2020-03-31")
@@ -27,11 +33,13 @@ _LIMITED: dict[str, Callable[[Problem], Problem]] = {
 
 
 def check_regime(regime: Any) -> None:
+    """It must give a `Regime`."""
     for found in _answers(regime, [(sample_view(date),) for date in _DATES]):
         _require(isinstance(found, Regime), "it must return a steelyard.Regime")
 
 
 def check_criterion(criterion: Any) -> None:
+    """It must give numbers by ticker, and `cost` must be True or False, in each phase."""
     views = [sample_view(_DATES[i % 3], *regime) for i, regime in enumerate(_REGIMES)]
     for view, found in zip(views, _answers(criterion, [(view,) for view in views]), strict=True):
         values = aligned(found, view.tickers)
@@ -43,12 +51,14 @@ def check_criterion(criterion: Any) -> None:
 
 
 def check_weighting(weighting: Any) -> None:
+    """It must give each of `sample_matrix`'s criteria a weight, and they must sum to 1."""
     matrices = [sample_matrix(date) for date in _DATES]
     for matrix, found in zip(matrices, _answers(weighting, [(m,) for m in matrices]), strict=True):
         checked_weights(found, matrix, _breach)
 
 
 def check_classifier(classifier: Any) -> None:
+    """It must give each stock a score and a class, with or without earlier matrices."""
     matrices, weights = [sample_matrix(date) for date in _DATES], frozen(np.array([0.5, 0.3, 0.2]))
     calls = [(matrix, weights, matrices[:i]) for i, matrix in enumerate(matrices)]
     for matrix, found in zip(matrices, _answers(classifier, calls), strict=True):
@@ -56,6 +66,7 @@ def check_classifier(classifier: Any) -> None:
 
 
 def check_rule(rule: Any) -> None:
+    """It must give back the problem, with the same stocks and no cap raised."""
     calls = [(sample_problem(date), sample_view(date)) for date in _DATES]
     for (given, _), found in zip(calls, _answers(rule, calls), strict=True):
         same = isinstance(found, Problem) and found.tickers.equals(given.tickers)
@@ -65,6 +76,7 @@ def check_rule(rule: Any) -> None:
 
 
 def check_objective(objective: Any) -> None:
+    """It must give one number for a portfolio."""
     calls = [(frozen(p.held.copy()), p) for p in map(sample_problem, _DATES)]
     for found in _answers(objective, calls):
         number = isinstance(found, int | float | np.number) and not np.isnan(found)
@@ -94,6 +106,7 @@ def check_solver(solver: Any, objective: Any = None) -> None:
 
 
 def check_cost(cost: Any) -> None:
+    """Its `trade` and `carry` must give finite amounts, for longs and shorts."""
     view = sample_view()
     shares = frozen(np.resize([100.0, -50.0], len(view.tickers)))
     prices = frozen(view.prices(1).to_numpy()[0])
@@ -108,9 +121,37 @@ def check_cost(cost: Any) -> None:
         _require(finite, f"`{name}` must return a finite amount for each of the view's tickers")
 
 
+def check_source(source: Any, ticker: str) -> None:
+    """A store must accept its answer for this ticker, and a second fetch must change nothing.
+
+    The source is really called, so give it a stand-in for anything remote.
+    """
+    _require_instance(source)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "source.duckdb")
+
+        def fetched() -> Mapping[str, str]:
+            try:
+                report, failures = fetch(
+                    path, "under test", source, [ticker], None, ImportOptions()
+                )
+            except (DataError, PluginError) as error:
+                said = str(error).rstrip(".")
+                raise _breach(f"gave what a store refuses. {said}") from error
+            _require(report is not None, f"it gave no rows. {' '.join(failures)}".rstrip(". "))
+            return Store(path).snapshot().digests
+
+        # The second is asked only for the last days, as a daily fetch is.
+        _require(fetched() == fetched(), "the same days gave two different answers")
+
+
+def _require_instance(component: Any) -> None:
+    _require(not isinstance(component, type), "pass a component, such as Mine(), not its class")
+
+
 def _answers(component: Any, calls: list[tuple[Any, ...]], method: Any = None) -> list[Any]:
     """Call in order, then backwards on threads, as the engine may."""
-    _require(not isinstance(component, type), "pass a component, such as Mine(), not its class")
+    _require_instance(component)
     method = method or component
     state, arguments = _content(_state(component)), _content(calls)
     try:

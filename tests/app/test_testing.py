@@ -1,11 +1,14 @@
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from steelyard import Classification, testing
 from steelyard.engine.parts import build
 from steelyard.engine.registry import HOOKS
+from steelyard.errors import DataError
 from steelyard.plugins import load_registry
 
 # Parameters for the built-ins that need some, or that would be slow with their defaults.
@@ -93,3 +96,43 @@ def sells_the_book(problem, view):
 def test_a_broken_component_fails_its_check(hook, component, message):
     with pytest.raises(AssertionError, match=message):
         getattr(testing, f"check_{hook}")(component)
+
+
+def quotes(ticker, start, close=100.0):
+    days = pd.bdate_range(start or "2024-01-01", "2024-03-01")
+    return {"prices": pd.DataFrame({"date": days, "ticker": ticker, "close": close})}
+
+
+def has_nothing(ticker, start):
+    raise DataError("It is not listed.")
+
+
+def test_a_sound_source_passes_its_check():
+    testing.check_source(quotes, "A")
+
+
+def test_the_built_in_source_keeps_its_contract(monkeypatch):
+    yfinance = pytest.importorskip("yfinance")
+    days = pd.bdate_range("2024-01-01", "2024-03-01", tz="Europe/London")
+    bars = pd.DataFrame(100.0, days, ["Open", "High", "Low", "Close", "Adj Close", "Volume"])
+    bars[["Dividends", "Stock Splits"]] = 0.0
+    stand_in = SimpleNamespace(
+        history=lambda start=None, **_: bars.loc[start:],
+        get_history_metadata=lambda: {"currency": "GBp"},
+    )
+    monkeypatch.setattr(yfinance, "Ticker", lambda ticker: stand_in)
+    testing.check_source(load_registry().find("sources", "yahoo", "").factory(), "A.L")
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (lambda *asked: quotes(*asked)["prices"], "dict of DataFrames"),
+        (lambda *asked: quotes(*asked, close=-1.0), "a store refuses"),
+        (has_nothing, "no rows. A: It is not listed"),
+        (lambda ticker, start: quotes(ticker, start, 101 if start else 100), "different answers"),
+    ],
+)
+def test_a_broken_source_fails_its_check(source, message):
+    with pytest.raises(AssertionError, match=message):
+        testing.check_source(source, "A")
