@@ -21,6 +21,7 @@ from steelyard.runs.record import RunRecord
 DateLike = str | datetime.date | np.datetime64
 _Block: TypeAlias = str | dict[str, str] | pd.DataFrame  # a paragraph, figures or a table
 _FINER = 2  # digits beyond the report's
+_MOST_NAMED = 3  # companies, in a suggestion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +50,7 @@ def explain(run: RunRecord, ticker: str, date: DateLike | None = None) -> Explan
     """A date between rebalances means the last one before it, and no date means the last."""
     book = book_of(run)
     screen = Screen(run, book.keys)
-    stock, day = _stock(book.keys, ticker), _day(book.keys, date)
+    stock, day = _stock(run, book.keys, ticker), _day(book.keys, date)
     rows = np.flatnonzero((screen.days == day) & (screen.stocks == stock))
 
     def own(values: np.ndarray) -> np.ndarray:
@@ -77,11 +78,19 @@ def explain(run: RunRecord, ticker: str, date: DateLike | None = None) -> Explan
     )
 
 
-def _stock(keys: Keys, ticker: str) -> int:
+def _stock(run: RunRecord, keys: Keys, ticker: str) -> int:
     if ticker not in keys.tickers:
-        hint = suggest(str(ticker), keys.tickers, most=0) or "Its tickers are in assets.csv."
-        raise ConfigError(f"The run has no ticker {ticker!r}. {hint}")
+        raise ConfigError(f"The run has no ticker {ticker!r}. {_hint(run.assets, str(ticker))}")
     return int(keys.tickers.get_loc(ticker))
+
+
+def _hint(assets: pd.DataFrame, asked: str) -> str:
+    """Names count too, since the ticker nearest to a company's name may be another company's."""
+    named = assets[assets["name"].str.lower().str.startswith(asked.lower())][:_MOST_NAMED]
+    pairs = zip(named["ticker"], named["name"], strict=True)
+    by_name = [f"{name} is {ticker!r}." for ticker, name in pairs]
+    hints = [*by_name, suggest(asked, assets["ticker"], most=0)]
+    return " ".join(hints).strip() or "Its tickers are in assets.csv."
 
 
 def _day(keys: Keys, date: DateLike | None) -> int:

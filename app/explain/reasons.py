@@ -9,6 +9,14 @@ _ENTRIES = {
     "class": "Its class put it in the {leg} leg.",
     "filled": "The {leg} leg had too few stocks, so it was added from the neutral class by score.",
     "kept": "It is outside the {leg} class, but a turnover limit lets what is held stay.",
+    "kept, in its class": (
+        "The book is long-only on this date, and it ranks too low to be a candidate, but a "
+        "turnover limit lets what is held stay."
+    ),
+    "kept, against its class": (
+        "It is held {leg}, and a turnover limit lets what is held stay. It cannot join the "
+        "{verdict} leg until a rebalance has closed that position."
+    ),
     "ranked": "The book is long-only on this date, and it ranks high enough to be a candidate.",
 }
 GIVEN = "This run replays given weights, so nothing was screened or solved."
@@ -52,7 +60,7 @@ def why_not_held(verdict: str, barred_by: str, long_only: bool) -> str:
     return f"The rules leave it no room in the {verdict} leg."
 
 
-def why_weight(leg: str, entry: str, bound: str, rule: str) -> str:
+def why_weight(verdict: str, leg: str, entry: str, bound: str, rule: str) -> str:
     """For a stock that was offered to the solver. `bound` is the limit that its weight is at."""
     limits = {
         "zero": "The solver gave it no weight.",
@@ -63,7 +71,9 @@ def why_weight(leg: str, entry: str, bound: str, rule: str) -> str:
         "floor": "The smallest position allowed binds.",
         "": "The solver chose its weight, and no limit on this stock binds.",
     }
-    return f"{_ENTRIES[entry].format(leg=leg)} {limits[bound]}"
+    if entry == "kept" and verdict in ("long", "short"):
+        entry = "kept, in its class" if verdict == leg else "kept, against its class"
+    return f"{_ENTRIES[entry].format(leg=leg, verdict=verdict)} {limits[bound]}"
 
 
 def binding_limit(rule: str, limit: str, lower: float, value: float, upper: float) -> str:

@@ -170,7 +170,7 @@ def _why_weight(screen: Screen, book: Book, rows: np.ndarray) -> Words:
         if frozen:
             return "No portfolio met every rule on this date, so the book was held as it stood."
         if leg:
-            return reasons.why_weight(leg, entry, list(bounds)[bound], rule)
+            return reasons.why_weight(verdict, leg, entry, list(bounds)[bound], rule)
         return reasons.why_not_held(verdict, rule if barred else "", long_only)
 
     return by_case(

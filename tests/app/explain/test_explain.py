@@ -86,6 +86,7 @@ def test_the_weight_before_is_the_engines_drifted_weight(run):
         ("0.01 < weight < 0.19 and entry == 'class'", "no limit on this stock binds"),
         ("weight == 0 and entry == 'class'", "The solver gave it no weight"),
         ("entry == 'kept' and abs(weight - held) < 1e-9", "may not be increased"),
+        ("entry == 'kept' and leg == 'long' and `class` == 'neutral'", "outside the long class"),
         ("entry == 'filled'", "added from the neutral class"),
         ("entry == 'ranked'", "ranks high enough"),
         (
@@ -131,6 +132,20 @@ def test_a_floor_binds_and_a_classifier_needs_no_profiles(small_store):
     assert why.criteria.loc["nmi"].isna().tolist() == [False, False, True, True]
 
 
+def test_a_kept_stock_is_not_said_to_be_outside_its_own_class(small_store):
+    settings = {
+        "start": "2019-12-01",
+        "end": "2020-04-30",
+        "classifier": {"use": "top_bottom", "long": 30, "short": 30},
+        "rules.position_limit": {"long": 0.05, "short": 0.02},
+        "rules.turnover": {"max": 0.5},
+    }
+    run = steelyard.backtest("no_esg", small_store, {**NO_ESG, **settings})
+    kept = rows_of(run).query("entry == 'kept' and `class` == 'long'")
+    assert "ranks too low to be a candidate, but" in said(run, kept.query("leg == 'long'"))
+    assert "It cannot join the long leg until" in said(run, kept.query("leg == 'short'"))
+
+
 def test_a_book_that_was_held_says_so(small_store):
     settings = {"start": "2020-08-01", "rules.position_limit.long": 0.001, "conflicts.hold": True}
     run = steelyard.backtest("no_esg", small_store, {**NO_ESG, **settings})
@@ -148,6 +163,7 @@ def test_a_date_means_the_last_rebalance_on_or_before_it(run):
     ("ticker", "date", "message"),
     [
         ("syn020", None, "Did you mean 'SYN020'"),
+        ("synthetic company 20", None, "Synthetic company 20 is 'SYN020'"),
         ("?", None, "assets.csv"),
         ("SYN020", "2001-01-01", "before the first rebalance. Choose 2019-"),
         ("SYN020", "03/04/2020", "YYYY-MM-DD"),
