@@ -21,7 +21,7 @@ _DATE_PART = (
 def split_labels(labels: Sequence[str], words: Vocabulary) -> list[Label]:
     """Split @AAPL(P), `APPLE - MARKET VALUE`, AAPL.Close, Close_AAPL and ('Close', 'AAPL')."""
     coded = [_DATASTREAM.fullmatch(label) for label in labels]
-    tight = sum(bool(found) and " " not in found[1] for found in coded)  # `SAP (XET)` is a name
+    tight = sum(" " not in found[1] for found in coded if found)  # `SAP (XET)` is a name
     datastream = any(found and words.is_measure(found[2]) for found in coded)
     datastream |= 2 * tight > sum(map(bool, labels))
     named = set(labels)
