@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from steelyard import Problem, Store
@@ -57,7 +58,8 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return statistics.median(times), answer
 
 
-def require_same(what: str, difference: float, tolerance: float) -> None:
+def require_same(what: str, differences: Any, tolerance: float) -> None:
+    difference = np.abs(np.asarray(differences, dtype=float)).max()  # a NaN fails
     if not difference <= tolerance:
         raise SystemExit(f"{what} differ by {difference:.3g}, so their speeds cannot be compared.")
     print(f"  {what} agree within {difference:.1e}", flush=True)

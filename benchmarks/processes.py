@@ -6,7 +6,6 @@ import sys
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from bench import END, Data, Row, duration, ratio_row, require_same, timed
 
@@ -19,6 +18,7 @@ _PEAK = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+_PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def execute(*command: object, **environment: str) -> str:
@@ -66,15 +66,12 @@ def _compare(folder: Path) -> None:
     run, peer = open_run(folder / "exact"), pd.read_parquet(folder / "peer_decisions.parquet")
     screened = run.screening[run.screening["class"] != "excluded"]
     classes = screened["class"].map({"long": 1, "neutral": 0, "short": -1}).to_numpy()
-    require_same(
-        f"{len(classes):,} classes and the peer's", (classes != peer["class"]).mean(), 1e-3
-    )
+    require_same(f"{len(classes):,} classes and the peer's", classes - peer["class"], 0)
     omegas = peer.groupby("date")["omega"].first().to_numpy()
-    require_same(
-        "the Omegas and the peer's", np.abs(run.rebalances["objective"] / omegas - 1).max(), 1e-2
-    )
+    require_same("the Omegas and the peer's", run.rebalances["objective"] / omegas - 1, 1e-5)
+    # skfolio's interior-point weights stop a little short of the optimum's vertex.
     nav = pd.read_parquet(folder / "peer_nav.parquet")["nav"].to_numpy()
-    require_same("the NAV and the peer's", np.abs(run.nav["nav"] / nav - 1).max(), 1e-2)
+    require_same("the NAV and the peer's", run.nav["nav"] / nav - 1, 1e-3)
 
 
 def threads(data: Data) -> list[Row]:
@@ -98,8 +95,11 @@ def scale(data: Data) -> list[Row]:
         store = data.folder / f"synthetic{stocks}.duckdb"
         synthetic_store(store, stocks)
         command = backtest(store, data.folder / f"synthetic{stocks}", *legs)
-        peak = int(execute(sys.executable, "-c", _PEAK, *command).split()[-1]) * 1024 / 1e9
+        peak = int(execute(sys.executable, "-c", _PEAK, *command).split()[-1]) * _PEAK_UNIT / 1e9
         seconds[stocks], _ = timed(partial(execute, *command))
+        solved = open_run(data.folder / f"synthetic{stocks}").rebalances
+        require_same("the legs and their usual size", solved[["n_long", "n_short"]] - [80, 35], 0)
+        require_same("the Omegas and their proven bounds", solved["gap"], 0)
     ratio = seconds[4210] / seconds[421]
     peer, result = f"421 stocks: {duration(seconds[421])}", f"{ratio:.3g}× the time, {peak:.1f} GB"
     work = "4,210 synthetic stocks, exact solver"

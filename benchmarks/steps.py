@@ -23,25 +23,25 @@ PEER_GENERATIONS = 2000  # its time for an evaluation does not depend on the bud
 
 
 def evaluation(data: Data) -> list[Row]:
-    swarm, ours, theirs, differences = Ampso(gap=False), [], [], []
+    swarm, rows = Ampso(gap=False), []
     problems = [problem for problem in data.problems if not problem.long_only][::4]
     swarm(problems[0], Omega(), np.random.default_rng(0))  # loads the kernels
     for problem in problems:
-        active, particles = problem.active_returns, swarm.swarm_size(len(problem.side))
-        seconds, found = timed(partial(swarm, problem, Omega(), np.random.default_rng(0)), 1)
-        ours.append(seconds / found.details["evaluations"])
-        # The search's own last value, so that this checks the fast evaluation itself.
-        differences.append(
-            abs(found.details["convergence"][-1] / peers.omega(active, found.weights) - 1)
-        )
+        active, stocks = problem.active_returns, len(problem.side)
+        ours, found = timed(partial(swarm, problem, Omega(), np.random.default_rng(0)), 1)
+        particles = swarm.swarm_size(stocks)
         arguments = (active, problem.side, problem.short_budget, particles, PEER_GENERATIONS)
-        theirs.append(
-            timed(partial(peers.pyswarms_omega, *arguments), 1)[0] / particles / PEER_GENERATIONS
-        )
-    require_same("the swarm's Omega and NumPy's", max(differences), 1e-4)
-    size = np.mean([len(problem.side) for problem in problems])
-    work = f"one AMPSO evaluation ({size:.0f} stocks on average)"
-    return [ratio_row(work, float(np.mean(ours)), "pyswarms", float(np.mean(theirs)), 10)]
+        theirs, reached = timed(partial(peers.pyswarms_omega, *arguments), 1)
+        value, used = peers.omega(active, found.weights), found.details["evaluations"]
+        # The search's own last value, so that this checks the fast evaluation itself.
+        errors = (found.details["convergence"][-1] / value - 1, reached / value - 1)
+        rows.append((ours / used, theirs / particles / PEER_GENERATIONS, stocks, used, *errors))
+    ours, theirs, stocks, used, own_errors, peer_errors = np.array(rows).T
+    require_same("the evaluations and the paper's budget", used - 10_000 * stocks, 0)
+    require_same("the swarm's Omega and NumPy's", own_errors, 1e-5)
+    require_same("its best and pyswarms' (on a smaller budget)", peer_errors, 0.15)
+    work = f"one AMPSO evaluation ({stocks.mean():.0f} stocks on average)"
+    return [ratio_row(work, ours.mean(), "pyswarms", theirs.mean(), 10)]
 
 
 def gap(data: Data) -> list[Row]:
@@ -49,46 +49,39 @@ def gap(data: Data) -> list[Row]:
     for seed in SEEDS:
         strategy = load_strategy("esg", {"end": END, "seed": seed})
         gaps.append(data.workspace.backtest(strategy, parts_of(strategy)).rebalances["gap"])
-    median, worst = max(found.median() for found in gaps), max(found.max() for found in gaps)
+    median, worst = np.median(gaps, axis=1).max(), np.max(gaps)
     work = f"AMPSO's gap on {len(gaps[0])} dates, the worst of {len(SEEDS)} seeds"
-    result = f"median {median:.4%}, worst {worst:.4%}"
-    return [
-        Row(work, "", "the exact optimum", result, "0.02%, 0.5%", median <= 2e-4 and worst <= 5e-3)
-    ]
+    result, met = f"median {median:.3%}, worst {worst:.3%}", bool(median <= 2e-4 and worst <= 5e-3)
+    return [Row(work, "", "the exact optimum", result, "0.02%, 0.5%", met)]
 
 
 def exact(data: Data) -> list[Row]:
-    ours, theirs, differences = [], [], []
-    first = data.problems[0]
+    rows, first = [], data.problems[0]
     peers.skfolio_omega(first.active_returns, first.side, first.short_budget)  # its imports
     for problem in data.problems[::2]:
         active = problem.active_returns
-        seconds, found = timed(partial(Exact(), problem, Omega(), np.random.default_rng(0)))
-        ours.append(seconds)
-        seconds, weights = timed(
-            partial(peers.skfolio_omega, active, problem.side, problem.short_budget), 1
+        ours, found = timed(partial(Exact(), problem, Omega(), np.random.default_rng(0)))
+        arguments = (active, problem.side, problem.short_budget)
+        theirs, weights = timed(partial(peers.skfolio_omega, *arguments), 1)
+        rows.append(
+            (ours, theirs, peers.omega(active, weights) / peers.omega(active, found.weights))
         )
-        theirs.append(seconds)
-        differences.append(
-            abs(peers.omega(active, weights) / peers.omega(active, found.weights) - 1)
-        )
-    require_same("the exact Omega and skfolio's", max(differences), 1e-5)
-    return [
-        ratio_row(
-            "an exact Omega solve", float(np.mean(ours)), "skfolio", float(np.mean(theirs)), 30
-        )
-    ]
+    ours, theirs, ratios = np.array(rows).T
+    require_same("the exact Omega and skfolio's", ratios - 1, 1e-5)
+    return [ratio_row("an exact Omega solve", ours.mean(), "skfolio", theirs.mean(), 30)]
 
 
 def nmi(data: Data) -> list[Row]:
     market = Market(data.workspace.snapshot, load_strategy("esg", {"end": END}).settings)
     returns, benchmark = market.returns[:, -504:], market.benchmark.returns[-504:]
     returns = returns[~np.isnan(returns).any(axis=1)].T
-    ours, _ = timed(partial(normalised_mutual_information, returns, benchmark), 9)
+    ours, found = timed(partial(normalised_mutual_information, returns, benchmark), 9)
     theirs, mutual = timed(partial(peers.sklearn_information, returns, benchmark))
-    # scikit-learn adds noise to break ties, and clips at zero.
-    difference = np.abs(np.maximum(information(returns, benchmark)[0], 0) - mutual).max()
-    require_same("the mutual information and scikit-learn's", difference, 0.01)
+    # mutual_info_regression adds noise to break ties, and clips at zero. Its searches do neither.
+    noise = np.maximum(information(returns, benchmark)[0], 0) - mutual
+    require_same("the mutual information and scikit-learn's", noise, 0.01)
+    searched = [peers.sklearn_nmi(stock, benchmark) for stock in returns.T]
+    require_same("the NMI and that from scikit-learn's searches", found - searched, 5e-4)
     stocks = returns.shape[1]
     return [ratio_row("NMI for one stock", ours / stocks, "scikit-learn", theirs / stocks, 30)]
 
@@ -109,6 +102,6 @@ def ledger(data: Data) -> list[Row]:
     prices = pd.DataFrame(market.prices.T, market.dates, market.tickers)[weights.index[0] :]
     ours, nav = timed(replay, 9)
     theirs, peer_nav = timed(partial(peers.bt_nav, prices, weights))
-    require_same("the NAV and bt's", np.abs(nav["nav"].to_numpy() / peer_nav - 1).max(), 1e-9)
+    require_same("the NAV and bt's", nav["nav"].to_numpy() / peer_nav - 1, 1e-9)
     work = f"the ledger, {prices.shape[1]} stocks over {len(prices):,} days"
     return [ratio_row(work, ours, "bt", theirs, 20)]
