@@ -146,12 +146,14 @@ def dates_axis(dates: Any) -> Json:
     """If the dates are few, the ticks are on them."""
     axis: Json = {"type": "date", "hoverformat": "%Y-%m-%d"}
     if len(dates) <= 5:
-        axis |= {
+        return axis | {
             "tickvals": days(dates),
             "tickformat": "%-d %b<br>%Y",
             "ticklabeloverflow": "allow",
         }
-    return axis
+    # With the year beside each month, a phone has to slant the labels, and then cuts them off.
+    months = {"dtickrange": ["M1", "M6"], "value": "%b\n%Y"}
+    return axis | {"tickformatstops": [months], "tickangle": 0}
 
 
 def _compact(figure: Json) -> Json:

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 
 import pytest
 
+import steelyard
 from steelyard.report import run as run_module
 from steelyard.report import run_report, study_report
 from steelyard.report.charts import label
 from support.reports import CLOSER, CRITERION, LATE, OUTSIDE, SCRIPT, SECTOR, UNSCORED, awkward_run
-from support.runs import closes, replay
+from support.runs import SMALL, closes, replay
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs a browser: install chromium")
@@ -124,6 +125,18 @@ def test_a_run_too_large_keeps_its_latest_dates_and_says_so(opened, monkeypatch)
         assert "no room" in look_up(page, UNSCORED, first).inner_text()
         assert "no value for" in look_up(page, UNSCORED, last).inner_text()
         assert "Its class is" in look_up(page, run.weights["ticker"][0], first).inner_text()
+
+
+def test_a_phone_shows_level_dates_and_whole_contributions(opened, small_store):
+    run = steelyard.backtest(
+        "esg", small_store, SMALL | {"start": "2020-01-01", "end": "2020-06-30"}
+    )
+    with opened(run_report(run), 390) as page:
+        turns = page.locator(".xtick text").evaluate_all("all => all.map(t => t.outerHTML)")
+        assert turns and not any("rotate" in turn for turn in turns)
+        heading = page.locator(".reasons th", has_text="Contribution").bounding_box()
+        table = page.locator(".reasons .scroll").bounding_box()
+        assert heading["x"] + heading["width"] <= table["x"] + table["width"]
 
 
 def test_a_replay_and_the_studies_open_on_a_phone(opened, studies):
