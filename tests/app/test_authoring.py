@@ -62,3 +62,9 @@ def test_the_example_rule_limits_beta(store):
     view = testing.sample_view("2019-12-31")
     beta = np.polyfit(view.benchmark_returns(252), view.returns(252)[weights.index] @ weights, 1)[0]
     assert beta == pytest.approx(0.7, abs=1e-6)
+
+
+def test_plugins_takes_a_plugin_file_itself(tmp_path):
+    cli("new-plugin", "near-high", "--out", tmp_path)
+    listed = cli("plugins", tmp_path / "near-high" / "near_high.py").stdout
+    assert "  near_high (" in listed

@@ -26,7 +26,7 @@ def init(
 @app.command()
 def plugins(
     strategy: Annotated[
-        str | None, typer.Argument(help="Include the plugin files that this strategy names.")
+        str | None, typer.Argument(help="Include this strategy's plugin files, or one .py file.")
     ] = None,
 ) -> None:
     """List every component, with its origin and parameters."""
@@ -35,7 +35,10 @@ def plugins(
     from steelyard.engine.strategy import load_strategy
     from steelyard.plugins import load_registry
 
-    registry = load_registry(None if strategy is None else load_strategy(strategy))
+    if strategy is not None and strategy.endswith(".py"):
+        registry = load_registry(load_strategy(None, {"plugins": [strategy]}))
+    else:
+        registry = load_registry(None if strategy is None else load_strategy(strategy))
     for hook in HOOKS:
         print(hook)
         for name, component in registry.components(hook).items():
