@@ -106,6 +106,15 @@ class Workspace:
         loop.run(len(market.days) - 1, replay.days, replay.decide)
         info = describe_run("simulate", strategy, parts, self.snapshot)
         info["caveats"] += remarks
+        if (
+            settings.end is None
+            and len(market.days) - replay.days[-1] > 70
+            and len(loop.ledger.held)
+        ):
+            info["caveats"].append(
+                f"The last weights, of {market.days[replay.days[-1]]}, are held until the prices "
+                f"stop on {market.days[-1]}. Set `end` to stop sooner."
+            )
         return Result(**assemble(recorder, info, market, settings.capital))
 
     def _require_tickers(self, weights: pd.DataFrame, source: str) -> None:

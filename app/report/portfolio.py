@@ -144,7 +144,7 @@ def _costs(run: RunRecord) -> Chart:
     x = days(dates[shown])
     traces: list[charts.Json] = []
     for code, entry in enumerate(entries):
-        if entry != "dividend":
+        if entry not in ("dividend", "delisting"):
             total = np.bincount(day, paid * (codes == code), len(dates)).cumsum()[shown]
             style = charts.style(len(traces))
             traces.append(line(entry, x, numbers(total, 6), *style))

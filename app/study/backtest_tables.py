@@ -175,6 +175,8 @@ def _run_caveats(digests: Mapping[str, Digest]) -> list[str]:
         caveats.append(f"In {first}{more}: {text}")
     if len(notes) > _MOST_NOTES:
         caveats.append(f"The runs' notes.csv have {len(notes) - _MOST_NOTES} more such notes.")
+    if digests and not any(digest.info["strategy"]["costs"] for digest in digests.values()):
+        caveats.append("No run was charged any costs, whatever its turnover.")
     if len({(d.span["first_date"], d.span["last_date"]) for d in digests.values()}) > 1:
         caveats.append(
             "The runs cover different dates, so their measures are not comparable. Each test uses "

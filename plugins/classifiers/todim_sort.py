@@ -76,8 +76,8 @@ class TodimSort(Todim):
         stack = [past.values for past in history if past.regime.phase == phase]
         if len(stack) < self.min_history:
             note = (
-                f"The profiles include today's stocks: the {phase} phase has {len(stack)} of the "
-                f"{self.min_history} earlier dates wanted."
+                f"With fewer than {self.min_history} earlier {phase} dates to learn from, the "
+                "boundaries between the classes also rest on this date's own stocks."
             )
             stack.append(matrix.values)
         return hazen_percentiles(stack, self.percentiles), note

@@ -260,6 +260,7 @@ def test_a_messy_weights_file_takes_the_readers_options_and_says_what_was_skippe
     done = cli("simulate", "w.csv", "--store", small_store, "--out", "run", *options, cwd=tmp_path)
     assert (tmp_path / "run/weights.csv").read_text().splitlines()[1] == "2020-01-02,SYN001,0.5"
     assert "desk" in done.stdout
+    assert "are held until the prices stop on 2020-09-15" in done.stdout
 
 
 def test_caveats_count_repeated_notes_and_keep_different_ones_apart(run):
