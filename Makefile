@@ -3,12 +3,12 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PACKAGES := plugins engine store calendars strategies
 
-.PHONY: demo test lint bench reference
+.PHONY: demo test lint bench reference bytecode
 
 demo: $(VENV)/.installed
 	$(BIN)/steelyard demo
 
-test: $(VENV)/.installed-dev
+test: bytecode
 	$(BIN)/pytest -n 2 --dist loadfile
 
 # mypy and import-linter need the folders nested as they install, so they get a nested copy.
@@ -19,13 +19,15 @@ lint: $(VENV)/.installed-dev
 	cp -r app $$tree/steelyard && cp -r $(PACKAGES) $$tree/steelyard && cp pyproject.toml $$tree && \
 	cd $$tree && $(BIN)/mypy --cache-dir $(CURDIR)/.mypy_cache -p steelyard && $(BIN)/lint-imports --no-cache
 
-# Compiled to bytecode first, as installing a wheel does.
-bench: $(VENV)/.installed-dev
-	$(BIN)/python -m compileall -q app $(PACKAGES)
+bench: bytecode
 	$(BIN)/python benchmarks/run.py
 
 reference: $(VENV)/.installed
 	$(BIN)/python docs/write_reference.py > docs/reference.md
+
+# As installing a wheel does, so that each process that a test or a benchmark starts is quick.
+bytecode: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q app $(PACKAGES)
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

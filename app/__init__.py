@@ -19,9 +19,9 @@ if TYPE_CHECKING:
         Solution,
         Trades,
     )
+    from steelyard.engine.data.view import MarketView
+    from steelyard.engine.decisions.problem import Problem
     from steelyard.engine.hookspecs import hookimpl
-    from steelyard.engine.problem import Problem
-    from steelyard.engine.view import MarketView
     from steelyard.errors import ConfigError, ConflictError, DataError, PluginError, SteelyardError
     from steelyard.explain.explanation import Explanation
     from steelyard.paper import Account
@@ -63,8 +63,8 @@ _HOMES = {
     "api": "backtest simulate",
     "engine.components": "Classification DecisionMatrix Holdings Profile Regime Solution Trades",
     "engine.hookspecs": "hookimpl",
-    "engine.problem": "Problem",
-    "engine.view": "MarketView",
+    "engine.decisions.problem": "Problem",
+    "engine.data.view": "MarketView",
     "errors": "ConfigError ConflictError DataError PluginError SteelyardError",
     "explain.explanation": "Explanation",
     "paper": "Account",

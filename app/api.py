@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from steelyard.engine.ledger import Emit
-from steelyard.engine.strategy import load_strategy
+from steelyard.engine.books.ledger import Emit
+from steelyard.engine.config.strategy import load_strategy
 from steelyard.errors import ConfigError, DataError
 from steelyard.result import Result
 from steelyard.store import Store

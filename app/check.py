@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.currency import MAX_AGE, Rates
-from steelyard.engine.strategy import Strategy
+from steelyard.engine.config.strategy import Strategy
+from steelyard.engine.data.currency import MAX_AGE, Rates
 from steelyard.errors import DataError
 from steelyard.store import quality
 from steelyard.store.importing.faults import show, some

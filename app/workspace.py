@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from steelyard.engine.books.ledger import Emit
+from steelyard.engine.books.recorder import Recorder
+from steelyard.engine.books.replay import Replay
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.config.strategy import Strategy
+from steelyard.engine.data.market import MARKET_KEYS, Market
+from steelyard.engine.data.panel import as_days
+from steelyard.engine.decisions.planner import Planner
 from steelyard.engine.events import Event, Noted
-from steelyard.engine.ledger import Emit
 from steelyard.engine.loop import Loop
-from steelyard.engine.market import MARKET_KEYS, Market
-from steelyard.engine.panel import as_days
 from steelyard.engine.parts import Parts
-from steelyard.engine.planner import Planner
-from steelyard.engine.recorder import Recorder
-from steelyard.engine.replay import Replay
-from steelyard.engine.settings import Settings
-from steelyard.engine.strategy import Strategy
 from steelyard.errors import DataError, suggest
 from steelyard.plugins import load_registry
 from steelyard.result import Result

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from steelyard import Problem, Store
-from steelyard.engine.problem import Book
-from steelyard.engine.strategy import load_strategy
+from steelyard.engine.config.strategy import load_strategy
+from steelyard.engine.decisions.problem import Book
 from steelyard.synthetic import synthetic_store
 from steelyard.workspace import Workspace, parts_of
 

@@ -7,11 +7,11 @@ import pandas as pd
 import peers
 from bench import END, Data, Row, ratio_row, require_same, timed
 
+from steelyard.engine.books.recorder import Recorder
+from steelyard.engine.books.replay import Replay
+from steelyard.engine.config.strategy import load_strategy
+from steelyard.engine.data.market import Market
 from steelyard.engine.loop import Loop
-from steelyard.engine.market import Market
-from steelyard.engine.recorder import Recorder
-from steelyard.engine.replay import Replay
-from steelyard.engine.strategy import load_strategy
 from steelyard.plugins.criteria.information import information, normalised_mutual_information
 from steelyard.plugins.objectives.omega import Omega
 from steelyard.plugins.solvers.exact import Exact

@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
+from steelyard.engine.books.ledger import Emit, Ledger
+from steelyard.engine.books.orders import OrderBook
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.market import Market
+from steelyard.engine.decisions.problem import Book
 from steelyard.engine.events import Decided, Finished, Noted, RebalanceDue, Started
-from steelyard.engine.ledger import Emit, Ledger
-from steelyard.engine.market import Market
-from steelyard.engine.orders import OrderBook
 from steelyard.engine.parts import Parts
-from steelyard.engine.problem import Book
-from steelyard.engine.settings import Settings
 
 Decide = Callable[[int, Book], tuple[Decided, Sequence[Noted]]]
 

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 from pydantic import PydanticSchemaGenerationError, TypeAdapter, ValidationError
 
+from steelyard.engine.config.settings import Treatment
+from steelyard.engine.config.strategy import Strategy
+from steelyard.engine.config.validation import explain, plain, validated
 from steelyard.engine.registry import BUILT_IN, HOOKS, Component, Registry, failure
-from steelyard.engine.settings import Treatment
-from steelyard.engine.strategy import Strategy
-from steelyard.engine.validation import explain, plain, validated
 from steelyard.errors import ConfigError, PluginError, SteelyardError, suggest
 
 _RESERVED = {"date", "ticker", "score", "class", "reason"}  # the screening table's own columns

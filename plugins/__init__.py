@@ -3,8 +3,8 @@
 import pkgutil
 from importlib import import_module
 
+from steelyard.engine.config.strategy import Strategy
 from steelyard.engine.registry import Registry
-from steelyard.engine.strategy import Strategy
 
 
 def load_registry(strategy: Strategy | None = None) -> Registry:

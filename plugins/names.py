@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.errors import ConfigError, suggest
 from steelyard.store.importing.codes import country_code
 from steelyard.store.importing.faults import some as some

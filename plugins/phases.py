@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.errors import ConfigError
 
 Phase = Literal["bull", "bear", "sideways"]

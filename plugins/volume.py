@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 
 
 def average_traded_value(view: MarketView, days: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from steelyard.engine.settings import Section, Settings, Treatment
+from steelyard.engine.config.settings import Section, Settings, Treatment
 from support.cli import steelyard
 
 ROOT = Path(__file__).parents[1]
@@ -62,7 +62,7 @@ def test_a_pages_commands_work_as_typed(page, after_the_demo, tmp_path):
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", FENCE.sub("", page.read_text())):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
         assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
 

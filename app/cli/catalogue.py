@@ -4,9 +4,9 @@ import inspect
 import json
 from typing import Any
 
+from steelyard.engine.config.validation import plain
 from steelyard.engine.parts import parameters_of
 from steelyard.engine.registry import Component
-from steelyard.engine.validation import plain
 
 
 def summary(component: Component) -> str:

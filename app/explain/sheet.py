@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from steelyard.engine.problem import SLACK
+from steelyard.engine.decisions.problem import SLACK
 from steelyard.explain import reasons
 from steelyard.explain.book import Book, rebalancing_trades
 from steelyard.explain.screen import Screen

@@ -14,12 +14,12 @@ import pandas as pd
 
 from steelyard.api import Overrides, PathLike
 from steelyard.calendars.trading import schedule_days
+from steelyard.engine.books.ledger import Emit
+from steelyard.engine.books.recorder import Recorder
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.universe import assets_in
+from steelyard.engine.decisions.screening import Screener
 from steelyard.engine.events import Noted
-from steelyard.engine.ledger import Emit
-from steelyard.engine.recorder import Recorder
-from steelyard.engine.screening import Screener
-from steelyard.engine.settings import Settings
-from steelyard.engine.universe import assets_in
 from steelyard.errors import ConfigError, DataError
 from steelyard.paper import journal
 from steelyard.paper.completeness import Completeness

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from steelyard.calendars.trading import schedule_days, trading_days
-from steelyard.engine.currency import MAX_AGE, Rates
-from steelyard.engine.panel import as_days
-from steelyard.engine.settings import Settings
-from steelyard.engine.universe import assets_in, membership
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.currency import MAX_AGE, Rates
+from steelyard.engine.data.panel import as_days
+from steelyard.engine.data.universe import assets_in, membership
 from steelyard.paper.holidays import is_holiday
 from steelyard.paper.state import listing
 from steelyard.store.snapshot import Snapshot

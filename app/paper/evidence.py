@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.market import Market
-from steelyard.engine.panel import as_days
+from steelyard.engine.data.market import Market
+from steelyard.engine.data.panel import as_days
 from steelyard.paper.state import State, listing
 
 WINDOW = 45  # trading days of prices kept for each stock that was held in them

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from steelyard.calendars.trading import schedule_days
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.market import Market
 from steelyard.engine.events import Adjusted, Noted
 from steelyard.engine.loop import Loop
-from steelyard.engine.market import Market
-from steelyard.engine.settings import Settings
 from steelyard.errors import ConfigError, DataError, suggest
 from steelyard.paper.state import State, listing, stocks_of
 from steelyard.store.reading import Column, read_table

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from steelyard.engine.data.market import Market
 from steelyard.engine.events import Adjusted, Booked, DayClosed, Marked, Noted
 from steelyard.engine.loop import Loop
-from steelyard.engine.market import Market
 from steelyard.paper.evidence import NOISE, Evidence, window
 from steelyard.paper.state import Saved, State
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from steelyard.engine import events as ev
-from steelyard.engine.ledger import Emit
+from steelyard.engine.books.ledger import Emit
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.market import Market
+from steelyard.engine.decisions.planner import Planner
 from steelyard.engine.loop import Loop
-from steelyard.engine.market import Market
-from steelyard.engine.planner import Planner
-from steelyard.engine.settings import Settings
 from steelyard.errors import DataError, SteelyardError
 from steelyard.paper import journal
 from steelyard.paper.completeness import Completeness, Gap

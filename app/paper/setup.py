@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.config.strategy import Strategy, load_strategy, shipped_names
+from steelyard.engine.config.validation import plain, validated
 from steelyard.engine.parts import Parts
 from steelyard.engine.registry import BUILT_IN
-from steelyard.engine.settings import Settings
-from steelyard.engine.strategy import Strategy, load_strategy, shipped_names
-from steelyard.engine.validation import plain, validated
 from steelyard.errors import ConfigError, SteelyardError
 from steelyard.paper.state import Saved
 from steelyard.runs.assemble import describe_run

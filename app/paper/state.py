@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from steelyard.engine.books.orders import Batch
+from steelyard.engine.data.view import Note
 from steelyard.engine.events import Event
 from steelyard.engine.loop import Loop
-from steelyard.engine.orders import Batch
-from steelyard.engine.view import Note
 from steelyard.errors import DataError
 from steelyard.paper import journal
 from steelyard.store import Store

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from steelyard.calendars.trading import trading_days
-from steelyard.engine.panel import as_days
-from steelyard.engine.settings import Settings
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.panel import as_days
 from steelyard.errors import SteelyardError
 from steelyard.paper.completeness import Completeness
 from steelyard.paper.opening import next_decision

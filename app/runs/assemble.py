@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from steelyard import __version__
-from steelyard.engine.market import Market
-from steelyard.engine.measures import measures, monthly_returns
+from steelyard.engine.books.measures import measures, monthly_returns
+from steelyard.engine.books.recorder import Recorder
+from steelyard.engine.config.strategy import Strategy
+from steelyard.engine.config.validation import plain
+from steelyard.engine.data.market import Market
 from steelyard.engine.parts import Parts
-from steelyard.engine.recorder import Recorder
-from steelyard.engine.strategy import Strategy
-from steelyard.engine.validation import plain
 from steelyard.runs.caveats import data_caveats
 from steelyard.runs.folder import FORMAT
 from steelyard.store.snapshot import Snapshot

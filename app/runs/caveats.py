@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.benchmark import CAP_WEIGHTED
-from steelyard.engine.currency import major_currency
-from steelyard.engine.settings import Settings
-from steelyard.engine.universe import left_out
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.benchmark import CAP_WEIGHTED
+from steelyard.engine.data.currency import major_currency
+from steelyard.engine.data.universe import left_out
 from steelyard.store.snapshot import PriceGrid, Snapshot
 
 _SYNTHETIC = "The data is synthetic. These figures show how the software works, and nothing else."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.measures import MEASURES
+from steelyard.engine.books.measures import MEASURES
 from steelyard.inference import MIN_RETURNS, deflated_sharpe, holm, overfitting
 from steelyard.report.verdict import LEVEL
 from steelyard.runs.record import RunRecord

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from steelyard.engine.config.strategy import Strategy
 from steelyard.engine.parts import Parts
-from steelyard.engine.strategy import Strategy
 from steelyard.errors import DataError
 from steelyard.result import Result, open_run
 from steelyard.runs.folder import check_writable

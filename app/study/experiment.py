@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from steelyard.engine.strategy import Strategy
+from steelyard.engine.config.strategy import Strategy
 from steelyard.errors import DataError
 from steelyard.runs.assemble import describe_run
 from steelyard.store import Store

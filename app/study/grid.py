@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from steelyard.engine.strategy import GROUPS, SINGLES, Strategy, load_strategy
-from steelyard.engine.toml_files import nest
+from steelyard.engine.config.strategy import GROUPS, SINGLES, Strategy, load_strategy
+from steelyard.engine.config.toml_files import nest
 from steelyard.errors import ConfigError, SteelyardError, suggest
 from steelyard.study.spec import BENCHMARK, MAX_RUNS, Study, Table, dotted
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from steelyard import __version__
-from steelyard.engine.market import MARKET_KEYS
-from steelyard.engine.planner import thread_count
+from steelyard.engine.data.market import MARKET_KEYS
+from steelyard.engine.decisions.planner import thread_count
 from steelyard.errors import ConfigError
 from steelyard.report import study_report
 from steelyard.runs.assemble import fingerprint

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from steelyard.engine.components import Solution
+from steelyard.engine.config.strategy import Strategy
+from steelyard.engine.decisions.planner import Planner, thread_count
+from steelyard.engine.decisions.problem import ZERO, Book, Problem
+from steelyard.engine.decisions.screening import aligned
 from steelyard.engine.parts import Parts, parameters_of
-from steelyard.engine.planner import Planner, thread_count
-from steelyard.engine.problem import ZERO, Book, Problem
-from steelyard.engine.screening import aligned
-from steelyard.engine.strategy import Strategy
 from steelyard.errors import ConfigError, DataError
 from steelyard.plugins.solvers.exact import best_bound
 from steelyard.study.experiment import Experiment, Findings

@@ -10,10 +10,10 @@ from typing import Any
 
 from pydantic import Field
 
-from steelyard.engine import strategy
-from steelyard.engine.settings import Section
-from steelyard.engine.toml_files import nest, read_toml
-from steelyard.engine.validation import plain, validated
+from steelyard.engine.config import strategy
+from steelyard.engine.config.settings import Section
+from steelyard.engine.config.toml_files import nest, read_toml
+from steelyard.engine.config.validation import plain, validated
 from steelyard.errors import ConfigError, suggest
 
 SHIPPED = strategy.SHIPPED / "studies"

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from steelyard.engine.config.settings import Treatment
+from steelyard.engine.config.strategy import GROUPS, SINGLES
+from steelyard.engine.config.toml_files import nest
 from steelyard.engine.parts import parameters_of
-from steelyard.engine.settings import Treatment
-from steelyard.engine.strategy import GROUPS, SINGLES
-from steelyard.engine.toml_files import nest
 from steelyard.plugins import load_registry
 from steelyard.study.grid import Cell
 from steelyard.study.spec import Table

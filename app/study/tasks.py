@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from steelyard import __version__
+from steelyard.engine.config.strategy import Strategy
 from steelyard.engine.parts import Parts
-from steelyard.engine.strategy import Strategy
 from steelyard.errors import ConfigError, SteelyardError
 from steelyard.store.snapshot import Snapshot
 from steelyard.study.folder import as_stored

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from steelyard.engine.measures import MEASURES
+from steelyard.engine.books.measures import MEASURES
 from steelyard.report.verdict import LEVEL
 from steelyard.runs.wording import format_measure
 

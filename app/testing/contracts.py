@@ -13,7 +13,7 @@ import pandas as pd
 
 from steelyard.engine.answers import aligned, checked_classes, checked_weights, frozen
 from steelyard.engine.components import Holdings, Regime, Solution, Trades
-from steelyard.engine.problem import ZERO, Problem
+from steelyard.engine.decisions.problem import ZERO, Problem
 from steelyard.errors import DataError, PluginError
 from steelyard.plugins.objectives.omega import Omega
 from steelyard.store import Store

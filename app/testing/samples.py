@@ -10,10 +10,10 @@ import pandas as pd
 
 from steelyard.engine.answers import frozen
 from steelyard.engine.components import DecisionMatrix, Regime
-from steelyard.engine.market import Market
-from steelyard.engine.problem import Book, Problem
-from steelyard.engine.settings import Settings
-from steelyard.engine.view import MarketView
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.data.market import Market
+from steelyard.engine.data.view import MarketView
+from steelyard.engine.decisions.problem import Book, Problem
 from steelyard.store import Store
 from steelyard.synthetic import synthetic_store
 

@@ -2,7 +2,7 @@ import math
 from dataclasses import dataclass
 
 from steelyard.engine.components import Holdings
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.costs.rates import BASIS_POINT, DayCount
 
 

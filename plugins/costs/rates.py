@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.errors import DataError
 from steelyard.plugins.names import some
 from steelyard.plugins.parameters import at_least

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from steelyard.engine.components import Trades
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.costs.rates import Rated
 
 

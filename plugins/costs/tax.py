@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from steelyard.engine.components import Trades
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.costs.rates import BASIS_POINT
 from steelyard.plugins.names import is_country_code
 from steelyard.plugins.parameters import at_least

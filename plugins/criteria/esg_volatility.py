@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.criteria.pillars import Pillar
 from steelyard.plugins.parameters import at_least
 from steelyard.plugins.series import rows

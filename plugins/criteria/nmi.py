@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.criteria.information import normalised_mutual_information
 from steelyard.plugins.parameters import at_least
 from steelyard.plugins.phases import known_phase

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.indicators import Indicators, Periods, indicators
 from steelyard.plugins.parameters import ascending, at_least
 from steelyard.plugins.phases import known_phase

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.problem import Problem
 
 Batch = Callable[[np.ndarray], np.ndarray]  # portfolios, a row each, to their values
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.objectives.base import Batch, Objective, mean_over_deviation
 
 

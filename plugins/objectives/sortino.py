@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.objectives.base import Batch, Objective, reward_to_risk
 
 

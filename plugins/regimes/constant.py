@@ -2,7 +2,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from steelyard.engine.components import Regime
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.phases import Phase
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from steelyard.engine.components import Regime
-from steelyard.engine.view import MarketView, ShortHistory
+from steelyard.engine.data.view import MarketView, ShortHistory
 from steelyard.plugins.indicators import Periods, indicators
 from steelyard.plugins.parameters import ascending, at_least
 from steelyard.plugins.series import rows

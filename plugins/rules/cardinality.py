@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
-from steelyard.engine.problem import Problem
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.parameters import at_least
 from steelyard.plugins.rules.checks import given
 

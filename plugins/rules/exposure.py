@@ -3,8 +3,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from steelyard.engine.problem import Problem
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
+from steelyard.engine.decisions.problem import Problem
 from steelyard.errors import DataError
 from steelyard.plugins.names import require_known, some, undecidable
 from steelyard.plugins.rules.checks import bounds, fractions, given

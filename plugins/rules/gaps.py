@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from steelyard.engine.components import LONG, NEUTRAL
-from steelyard.engine.problem import Problem
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
+from steelyard.engine.decisions.problem import Problem
 from steelyard.errors import DataError
 from steelyard.plugins.names import some
 

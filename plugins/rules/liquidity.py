@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steelyard.engine.problem import Problem
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.names import some
 from steelyard.plugins.parameters import at_least
 from steelyard.plugins.volume import average_traded_value

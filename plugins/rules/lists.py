@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.problem import Problem
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.rules.spells import Spells, Unknown, inline_spells, read_spells
 
 

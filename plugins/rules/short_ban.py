@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from steelyard.calendars.bans import ban_calendar
-from steelyard.engine.problem import Problem
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.names import some
 from steelyard.plugins.rules.spells import ALL, Spell, Spells, Unknown, read_spells
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from steelyard.engine.components import Solution
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.solvers.exact import Exact, by_swarm
 from steelyard.plugins.solvers.exact.statements import can_state
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from steelyard.engine.components import Solution
-from steelyard.engine.polytope import Polytope
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.polytope import Polytope
+from steelyard.engine.decisions.problem import Problem
 
 
 def in_proportion(problem: Problem, shares: np.ndarray) -> Solution:

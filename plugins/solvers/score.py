@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from steelyard.engine.components import Solution
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.solvers.proportional import in_proportion
 
 

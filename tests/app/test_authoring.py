@@ -8,7 +8,7 @@ import pytest
 
 import steelyard
 from steelyard import testing
-from steelyard.engine.strategy import load_strategy
+from steelyard.engine.config.strategy import load_strategy
 from steelyard.workspace import parts_of
 from support.cli import steelyard as cli
 

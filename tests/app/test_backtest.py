@@ -8,7 +8,7 @@ from pytest import approx
 
 import steelyard
 from steelyard import ConfigError, DataError, Store
-from steelyard.engine.settings import Settings
+from steelyard.engine.config.settings import Settings
 from steelyard.runs.caveats import data_caveats
 from steelyard.synthetic import synthetic_tables
 from support.cli import steelyard as cli

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from steelyard.check import findings, readiness
-from steelyard.engine.strategy import load_strategy
+from steelyard.engine.config.strategy import load_strategy
 from steelyard.store import Store
 from support.stores import Desk
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import steelyard
 from steelyard import engine
+from steelyard.engine.config.strategy import load_strategy
 from steelyard.engine.registry import HOOKS
-from steelyard.engine.strategy import load_strategy
 from steelyard.plugins import load_registry
 from steelyard.workspace import parts_of
 from support.runs import SMALL, assert_same_tables
@@ -37,7 +37,7 @@ def test_the_engines_source_names_no_component():
     assert {"short_ban", "omega", "commission"} < names
     found = {
         (path.name, node.value)
-        for path in Path(engine.__file__).parent.glob("*.py")
+        for path in Path(engine.__file__).parent.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and node.value in names - HOMONYMS
     }

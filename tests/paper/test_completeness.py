@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from steelyard.engine.settings import Settings
+from steelyard.engine.config.settings import Settings
 from steelyard.errors import DataError
 from steelyard.paper import text
 from steelyard.paper.completeness import Completeness

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.strategy import load_strategy
+from steelyard.engine.config.strategy import load_strategy
 from steelyard.workspace import Workspace, parts_of
 from support.markets import days, snapshot_of
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from steelyard.engine.strategy import load_strategy
+from steelyard.engine.config.strategy import load_strategy
 from steelyard.workspace import Workspace, parts_of
 from support.markets import days, snapshot_of
 

@@ -31,8 +31,8 @@ def plugins(
 ) -> None:
     """List every component, with its origin and parameters."""
     from steelyard.cli.catalogue import parameters, summary
+    from steelyard.engine.config.strategy import load_strategy
     from steelyard.engine.registry import HOOKS
-    from steelyard.engine.strategy import load_strategy
     from steelyard.plugins import load_registry
 
     if strategy is not None and strategy.endswith(".py"):

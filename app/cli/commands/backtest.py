@@ -31,7 +31,7 @@ def backtest(
     from steelyard.api import run_backtest
     from steelyard.cli.display import print_run
     from steelyard.cli.progress import Watcher
-    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.runs.folder import check_writable
 
     overrides = parse_assignments(settings or ())
@@ -61,7 +61,7 @@ def simulate(
     from steelyard.api import read_weights, run_simulation
     from steelyard.cli.display import print_run
     from steelyard.cli.progress import Watcher
-    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.runs.folder import check_writable
 
     overrides = parse_assignments(settings or ())

@@ -27,8 +27,8 @@ def check(
     """List a store's coverage, and what in its data deserves a look."""
     from steelyard.check import coverage, findings, readiness
     from steelyard.cli.display import print_table
-    from steelyard.engine.strategy import load_strategy
-    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.engine.config.strategy import load_strategy
+    from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.store import Store
 
     if settings and not strategy:

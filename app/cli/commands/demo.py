@@ -19,7 +19,7 @@ def demo(out: OutOption = Path("demo")) -> None:
     """Run both of the paper's strategies on a synthetic market."""
     from steelyard.cli.display import print_notes, print_table
     from steelyard.cli.progress import Watcher
-    from steelyard.engine.strategy import load_strategy
+    from steelyard.engine.config.strategy import load_strategy
     from steelyard.runs import wording
     from steelyard.store import Store
     from steelyard.workspace import Workspace, parts_of

@@ -30,9 +30,9 @@ def fetch(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Store nothing.")] = False,
 ) -> None:
     """Download what the store lacks for these tickers, as one import."""
+    from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.engine.parts import build
     from steelyard.engine.registry import failure
-    from steelyard.engine.toml_files import parse_assignments
     from steelyard.plugins import load_registry
     from steelyard.store import fetching
     from steelyard.store.importing.kinds import ImportOptions

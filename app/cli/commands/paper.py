@@ -43,7 +43,7 @@ def open_(
     encoding: how.EncodingOption = None,
 ) -> None:
     """Create an account. With no `start` it begins at the store's latest decision date."""
-    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.paper import Account, text
 
     overrides = parse_assignments(settings or ())
@@ -144,7 +144,7 @@ def update(
 ) -> None:
     """Take up a changed strategy or plugin, from the next day on."""
     from steelyard.cli.display import print_notes
-    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.paper import Account
 
     changes = Account(account).update(parse_assignments(settings or ()), strategy=strategy)

@@ -31,7 +31,7 @@ def study(
     """Run a grid of backtests or solves, and test their differences. It resumes if stopped."""
     import sys
 
-    from steelyard.engine.toml_files import parse_assignments
+    from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.study.runner import conduct
 
     def tell(done: int, total: int, news: str) -> None:

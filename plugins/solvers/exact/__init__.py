@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from steelyard.engine.components import Solution
-from steelyard.engine.highs import Unsolved
-from steelyard.engine.polytope import Polytope
-from steelyard.engine.problem import ZERO, Problem
+from steelyard.engine.decisions.highs import Unsolved
+from steelyard.engine.decisions.polytope import Polytope
+from steelyard.engine.decisions.problem import ZERO, Problem
 from steelyard.errors import ConfigError
 from steelyard.plugins.parameters import at_least
 from steelyard.plugins.solvers.exact.branching import branch_and_bound

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.problem import Problem
 from steelyard.engine.registry import failure
 from steelyard.errors import PluginError, SteelyardError
 from steelyard.plugins.objectives.base import Batch, Objective

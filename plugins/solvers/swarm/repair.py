@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelyard.engine.polytope import Polytope
+from steelyard.engine.decisions.polytope import Polytope
 from steelyard.plugins.solvers.swarm.lanes import (
     LANES,
     aligned,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from steelyard.engine.components import Solution
-from steelyard.engine.feasibility import feasible_point
-from steelyard.engine.polytope import Polytope
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.feasibility import feasible_point
+from steelyard.engine.decisions.polytope import Polytope
+from steelyard.engine.decisions.problem import Problem
 from steelyard.errors import ConflictError, PluginError
 from steelyard.plugins.objectives.base import Batch
 from steelyard.plugins.objectives.omega import Omega

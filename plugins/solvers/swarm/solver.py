@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from steelyard.engine.components import Solution
-from steelyard.engine.problem import Problem
+from steelyard.engine.decisions.problem import Problem
 from steelyard.plugins.parameters import ascending, at_least
 from steelyard.plugins.solvers.swarm.pool import CROSSOVERS, MUTATIONS, OPERATORS
 

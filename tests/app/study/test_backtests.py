@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import steelyard
-from steelyard.engine.measures import MEASURES
+from steelyard.engine.books.measures import MEASURES
 from steelyard.errors import ConfigError, DataError
 from steelyard.inference import holm, sharpe_test
 from steelyard.store.csv_files import read_own_csv

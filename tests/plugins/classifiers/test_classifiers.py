@@ -53,7 +53,7 @@ def test_today_joins_a_short_history_and_says_so():
     matrix, earlier = random_matrix(0), random_matrix(1)
     found = TodimSort()(matrix, WEIGHTS, [earlier, random_matrix(2, "bear")])
     assert (found.scores == TodimSort()(matrix, WEIGHTS, [earlier, matrix]).scores).all()
-    assert "the bull phase has 1 of the 2" in found.note
+    assert "fewer than 2 earlier bull dates" in found.note
 
 
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=4), st.floats(0, 100))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import talib
 
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.errors import ConfigError
 from steelyard.plugins import criteria as c
 from steelyard.plugins.criteria.information import normalised_mutual_information

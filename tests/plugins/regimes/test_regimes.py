@@ -3,7 +3,7 @@ import pytest
 import talib
 
 from steelyard.engine.components import Regime
-from steelyard.engine.view import MarketView
+from steelyard.engine.data.view import MarketView
 from steelyard.plugins.regimes import Constant, Trend
 from support.markets import snapshot_of, view_of
 from support.screening import random_prices, view_of_prices

@@ -1,0 +1,1 @@
+"""Shares, cash and orders, and the tables and measures that come of them."""

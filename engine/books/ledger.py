@@ -1,0 +1,237 @@
+"""Shares and cash. Every change to either is told to the observers as an event."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.answers import aligned, frozen
+from steelyard.engine.components import Holdings, Trades
+from steelyard.engine.data.market import Market
+from steelyard.engine.data.view import MarketView, Note, notes_of
+from steelyard.engine.events import Adjusted, Booked, DayClosed, Event, Filled, Marked, Noted
+from steelyard.engine.parts import Part
+
+Emit = Callable[[Event], None]
+_NOISE = 1e-6  # a smaller step in adj_close / close is the vendor's rounding: applied, not listed
+
+
+@dataclass
+class Ledger:
+    """Arrays have an entry for each of the market's stocks. `day` is the day being processed."""
+
+    market: Market
+    costs: Sequence[Part]
+    whole_shares: bool
+    emit: Emit
+    cash: float
+    day: int
+    shares: np.ndarray = field(init=False)
+    # What each holding was last valued at: its quote, and that currency's rate.
+    quotes: np.ndarray = field(init=False)
+    rates: np.ndarray = field(init=False)
+    held: np.ndarray = field(init=False)  # the stocks with shares
+    # What each stale holding was closed for, until it trades again or is delisted.
+    unsettled: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.shares, self.quotes, self.rates, self.unsettled = np.zeros((4, len(self.market.names)))
+        self.held = np.flatnonzero(self.shares)
+        self.date: pd.Timestamp = self.market.dates[self.day]
+        self.told: dict[Note, tuple[int, int]] = {}
+
+    def prices(self, stocks: np.ndarray) -> np.ndarray:
+        return self.quotes[stocks] * self.rates[stocks]
+
+    @property
+    def nav(self) -> float:
+        return self.cash + float((self.shares[self.held] * self.prices(self.held)).sum())
+
+    def weights(self) -> pd.Series:
+        values = self.shares[self.held] * self.prices(self.held)
+        return pd.Series(values / self.nav, self.market.tickers[self.held])
+
+    def quoted(self, stocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Today's closes, and their currencies' rates."""
+        market = self.market
+        return market.quotes.close[:, self.day][stocks], market.fx[:, self.day][
+            market.currency_of[stocks]
+        ]
+
+    def closed(self, benchmark: float) -> DayClosed:
+        shares, prices = self.shares[self.held], self.prices(self.held)
+        nav = self.cash + float((shares * prices).sum())
+        return DayClosed(
+            self.date, nav, self.cash, benchmark, self.market.names[self.held], shares, prices
+        )
+
+    def charge_carry(self) -> None:
+        """What it cost to hold the last close's book until today."""
+        carried = [cost for cost in self.costs if cost.has("carry")]
+        if not carried:
+            return
+        days = int((self.market.days[self.day] - self.market.days[self.day - 1]).astype(int))
+        held, shares = self.held, frozen(self.shares[self.held])
+        holdings = Holdings(shares, frozen(self.prices(held)), self.cash, days)
+        view = MarketView(self.market, self.day - 1, held)
+        for cost in carried:
+            amounts = cost.call(view.date, holdings, view, method="carry")
+            if isinstance(amounts, int | float) and np.isfinite(amounts):
+                self._book(
+                    cost.label, True, np.array([""], object), np.zeros(1), np.array([-amounts])
+                )
+            else:
+                amounts = _amounts(cost, amounts, view, len(held))
+                self._book(cost.label, True, self.market.names[held], shares, -amounts)
+        self._tell(view)
+
+    def rescale(self, stocks: np.ndarray, ratios: np.ndarray, reason: str) -> None:
+        """Give `ratios` new shares for each old one, at no change in value."""
+        owned = self.shares[stocks] != 0
+        stocks, ratios = stocks[owned], ratios[owned]
+        before = self.shares[stocks]
+        exact = before * ratios
+        after = np.rint(exact) if self.whole_shares else exact
+        self.shares[stocks] = after
+        self.quotes[stocks] /= ratios
+        cash = (exact - after) * self.prices(stocks)
+        self.cash += float(cash.sum())
+        self.held = np.flatnonzero(self.shares)
+        told = (np.abs(ratios - 1) > _NOISE) | (cash != 0)
+        if told.any():
+            names = self.market.names[stocks[told]]
+            self.emit(Adjusted(self.date, reason, names, before[told], after[told], cash[told]))
+
+    def pay_dividend(self, stock: int, per_share: float) -> None:
+        stocks = np.array([stock])
+        shares = self.shares[stocks]
+        if shares[0]:
+            amounts = shares * per_share * self.quoted(stocks)[1]
+            self._book("dividend", False, self.market.names[stocks], shares, amounts)
+
+    def mark(self, final_returns: dict[int, float]) -> None:
+        """Value the holdings at today's close, and close those that were delisted or went stale."""
+        held = self.held
+        if not len(held):
+            return
+        shares, old_quotes, old_rates = self.shares[held], self.quotes[held], self.rates[held]
+        quotes, rates = self.quoted(held)
+        stale = np.isnan(quotes)
+        leaving = bool(final_returns) or stale.any()
+        if leaving:
+            quotes = np.where(stale, old_quotes, quotes)
+            quotes *= [1 + final_returns.get(stock, 0.0) for stock in held.tolist()]
+            rates = np.where(np.isnan(rates), old_rates, rates)
+        self.quotes[held], self.rates[held] = quotes, rates
+        price_pnl = shares * (quotes - old_quotes) * old_rates
+        currency_pnl = shares * quotes * (rates - old_rates)
+        self.emit(
+            Marked(self.date, self.market.names[held], np.sign(shares), price_pnl, currency_pnl)
+        )
+        if leaving:
+            delisted = self.market.quotes.delisted[held] <= self.day
+            self._close_out(
+                held[delisted], "delisting", "was delisted, and closed at its final price"
+            )
+            silent = held[stale & ~delisted]
+            self.unsettled[silent] = self.shares[silent] * self.prices(silent)
+            self._close_out(
+                silent, "stale", "has had no price for 10 days, and was closed at its last"
+            )
+
+    def book_final_returns(self) -> None:
+        """A delisting often follows a long suspension, by when the holding was closed as stale."""
+        if not self.unsettled.any():
+            return
+        quotes, stocks = self.market.quotes, np.flatnonzero(self.unsettled)
+        delisted = quotes.delisted[stocks] <= self.day
+        due = stocks[delisted & (quotes.final[stocks] != 0)]
+        names, values, finals = self.market.names[due], self.unsettled[due], quotes.final[due]
+        self._book("delisting", False, names, values, values * finals)
+        for name, final in zip(names, finals, strict=True):
+            message = (
+                f"{name} was delisted after it had been closed as stale. Its final return of "
+                f"{final:+.2%} is booked in cash."
+            )
+            self.emit(Noted(self.date, "delisting", message, name))
+        self.unsettled[stocks[delisted | quotes.fresh[stocks, self.day]]] = 0.0
+
+    def trade(self, stocks: np.ndarray, targets: np.ndarray, decided: pd.Timestamp) -> None:
+        """Bring holdings to their target shares at today's close, and pay the costs."""
+        if not len(stocks):
+            return
+        self.quotes[stocks], self.rates[stocks] = self.quoted(stocks)
+        before = self.shares[stocks]
+        trades = Trades(frozen(targets - before), frozen(self.prices(stocks)))
+        view = MarketView(self.market, self.day, stocks)
+        charges = {
+            cost.label: _amounts(
+                cost, cost.call(self.date, trades, view, method="trade"), view, len(stocks)
+            )
+            for cost in self.costs
+            if cost.has("trade")
+        }
+        self._settle(
+            stocks, targets, "rebalance", decided, sum(charges.values(), np.zeros(len(stocks)))
+        )
+        # A trade through zero is charged to the leg that has the larger part of it.
+        legs = np.where(before + targets == 0, targets, before + targets)
+        for label, amounts in charges.items():
+            self._book(label, True, self.market.names[stocks], legs, -amounts)
+        self._tell(view)
+
+    def _tell(self, view: MarketView) -> None:
+        """Pass on what the costs noted. A standing condition is told once a month."""
+        for note in notes_of(view, "cost"):
+            if self.told.get(note) != (month := (self.date.year, self.date.month)):
+                self.told[note] = month
+                self.emit(Noted(self.date, *note))
+
+    def _close_out(self, stocks: np.ndarray, reason: str, message: str) -> None:
+        # No order goes to a market, so there is nothing to charge for.
+        if len(stocks):
+            self._settle(stocks, np.zeros(len(stocks)), reason, self.date, np.zeros(len(stocks)))
+        for name in self.market.names[stocks]:
+            self.emit(Noted(self.date, reason, f"{name} {message}.", name))
+
+    def _settle(
+        self,
+        stocks: np.ndarray,
+        targets: np.ndarray,
+        reason: str,
+        decided: pd.Timestamp,
+        costs: np.ndarray,
+    ) -> None:
+        shares, prices = targets - self.shares[stocks], self.prices(stocks)
+        self.shares[stocks] = targets
+        self.cash -= float((shares * prices).sum())
+        self.held = np.flatnonzero(self.shares)
+        self.emit(
+            Filled(self.date, reason, decided, self.market.names[stocks], shares, prices, costs)
+        )
+
+    def _book(
+        self,
+        entry: str,
+        is_cost: bool,
+        tickers: np.ndarray,
+        shares: np.ndarray,
+        amounts: np.ndarray,
+    ) -> None:
+        due = amounts != 0
+        if due.any():
+            self.cash += float(amounts[due].sum())
+            self.emit(
+                Booked(self.date, entry, is_cost, tickers[due], np.sign(shares[due]), amounts[due])
+            )
+
+
+def _amounts(cost: Part, given: Any, view: MarketView, count: int) -> np.ndarray:
+    # Building the view's tickers every day would be most of the ledger's time.
+    labels = range(count) if isinstance(given, np.ndarray) else view.tickers
+    amounts = aligned(given, labels, absent=0.0)
+    if amounts is None or not np.isfinite(amounts).all():
+        raise cost.broke(view.date, "must return a finite amount for each of the view's tickers")
+    return amounts

@@ -1,0 +1,198 @@
+"""Strategy files: finding them, `extends`, overrides, and the files that they name."""
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from steelyard import strategies
+from steelyard.engine.config.settings import Settings
+from steelyard.engine.config.toml_files import nest, read_toml
+from steelyard.engine.config.validation import plain, validated
+from steelyard.errors import ConfigError, suggest
+
+SHIPPED = Path(strategies.__file__).parent
+MAX_EXTENDS = 32
+SINGLES = ("regime", "weighting", "classifier", "objective", "solver")  # one component each
+GROUPS = ("criteria", "rules", "costs")  # a component for each label
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A resolved strategy. It carries the files that it names, so it can be stored or sent."""
+
+    name: str
+    settings: Settings
+    files: Mapping[str, bytes] = field(default_factory=dict)  # plugins and `file` parameters
+    # Entries set to false that nothing had defined: misspelt, unless they name a component.
+    stray_drops: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def resolved(self) -> Table:
+        return self.settings.model_dump(mode="json")
+
+    @property
+    def digests(self) -> dict[str, str]:
+        return {path: hashlib.sha256(content).hexdigest() for path, content in self.files.items()}
+
+    def unpacked(self, folder: Path) -> Self:
+        """The same strategy on copies of its files, for where the originals are gone or changed."""
+        moved = {}
+        for path, digest in self.digests.items():
+            copy = folder / digest[:16] / Path(path).name
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(self.files[path])
+            moved[path] = str(copy)
+        table = self.resolved
+        _map_paths(table, moved.__getitem__)
+        files = {moved[path]: content for path, content in self.files.items()}
+        return replace(self, settings=validated(Settings, table, ""), files=files)
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml") if path.stem != "defaults")
+
+
+def load_strategy(source: str | os.PathLike[str] | None, *overrides: Mapping[str, Any]) -> Strategy:
+    """A shipped name or a TOML file, under layers of dotted overrides. None is the defaults."""
+    paths = [] if source is None else _lineage(_locate(os.fspath(source), Path(), ""))
+    layers = [(f"{path}: ", read_toml(path), path.parent) for path in [SHIPPED / "defaults.toml"]]
+    layers += [(f"{path}: ", _without_extends(read_toml(path)), path.parent) for path in paths]
+    layers += [("", nest(layer), Path()) for layer in overrides]
+    if any("extends" in layer for _, layer, _ in layers):
+        raise ConfigError("extends can only be set in a file. Run the strategy that you mean.")
+    table: Table = {}
+    known: set[tuple[str, str]] = set()
+    stray: list[tuple[str, str]] = []
+    for where, layer, folder in layers:
+        layer = _spelt_out(plain(layer))
+        _map_paths(layer, lambda path, folder=folder: str(_absolute(path, folder)))  # type: ignore[misc]
+        stray += [entry for entry, kept in _labels(layer) if not kept and entry not in known]
+        known.update(entry for entry, _ in _labels(layer))
+        table = _merge(table, layer)
+        # After each layer, so that an error names the file that has the key.
+        settings = validated(Settings, table, where)
+    if settings.start and settings.end and settings.start > settings.end:
+        raise ConfigError(f"start ({settings.start}) is after end ({settings.end}). Swap them.")
+    files: dict[str, bytes] = {}
+    _map_paths(table, lambda path: _read_into(files, path))
+    return Strategy(paths[-1].stem if paths else "", settings, files, tuple(stray))
+
+
+def _locate(source: str, folder: Path, where: str) -> Path:
+    if source in shipped_names():
+        return SHIPPED / f"{source}.toml"
+    path = folder / Path(source).expanduser()
+    if not path.is_file():
+        nearby = [file.name for file in path.parent.glob("*.toml") if file.stem != "pyproject"]
+        raise ConfigError(
+            f"{where}{source!r} is neither a shipped strategy nor a file. "
+            f"{suggest(path.name, [*shipped_names(), *nearby])}"
+        )
+    return path
+
+
+def _lineage(path: Path) -> list[Path]:
+    """The file and those that it extends, the most basic first."""
+    paths = [path]
+    while (parent := read_toml(paths[0]).get("extends")) is not None:
+        where = f"{paths[0]}: extends: "
+        if not isinstance(parent, str):
+            raise ConfigError(f'{where}name one strategy, as in extends = "esg".')
+        found = _locate(parent, paths[0].parent, where)
+        if any(found.samefile(seen) for seen in paths):
+            raise ConfigError(f"{where}{parent} leads back to this file. Remove one `extends`.")
+        if len(paths) > MAX_EXTENDS:
+            raise ConfigError(f"{path}: `extends` goes over {MAX_EXTENDS} deep. Merge some files.")
+        paths.insert(0, found)
+    return paths
+
+
+def _without_extends(table: Table) -> Table:
+    return {key: value for key, value in table.items() if key != "extends"}
+
+
+def _spelt_out(layer: Table) -> Table:
+    """`solver = "exact"` and `nmi = true` as the tables that they stand for."""
+
+    def entry(value: Any) -> Any:
+        return {"use": value} if isinstance(value, str) else {} if value is True else value
+
+    for key, value in layer.items():
+        if key in SINGLES:
+            layer[key] = entry(value)
+        elif key in GROUPS and isinstance(value, dict):
+            layer[key] = {label: entry(item) for label, item in value.items()}
+        elif key == "plugins" and isinstance(value, str):
+            layer[key] = [value]
+    return layer
+
+
+def _labels(layer: Table) -> list[tuple[tuple[str, str], bool]]:
+    groups = [(key, layer[key]) for key in GROUPS if isinstance(layer.get(key), dict)]
+    return [((key, label), v is not False) for key, group in groups for label, v in group.items()]
+
+
+def _merge(base: Table, layer: Table, path: tuple[str, ...] = ()) -> Table:
+    # Among a component's parameters false is a value. Anywhere else it drops the key.
+    depth = len(path) - (1 if path and path[0] in GROUPS else 0)
+    in_entry = depth >= 1 and path[0] in (*SINGLES, *GROUPS)
+    if in_entry and depth == 1 and "use" in layer and layer["use"] != base.get("use", path[-1]):
+        base = {}
+    merged = dict(base)
+    for key, value in layer.items():
+        if isinstance(value, dict):
+            inherited = merged.get(key)
+            merged[key] = _merge(
+                inherited if isinstance(inherited, dict) else {}, value, (*path, key)
+            )
+        elif value is None or (value is False and not in_entry and _may_drop(key, path)):
+            merged.pop(key, None)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _may_drop(key: str, path: tuple[str, ...]) -> bool:
+    """A misspelt key must stay, false or not, for validation to refuse it."""
+    if path and path[0] in GROUPS:
+        return True
+    model: Any = Settings
+    for name in path:
+        model = getattr(model.model_fields.get(name), "annotation", None)
+        if not hasattr(model, "model_fields"):
+            return False
+    if key not in model.model_fields or key in SINGLES:
+        return False
+    # `short = false` means no shorts, and must not bring back the default of 0.3.
+    default = model.model_fields[key].default
+    return not (default and isinstance(default, str | int | float))
+
+
+def _map_paths(table: Table, change: Callable[[str], str]) -> None:
+    """Apply a function to the plugins' paths, and to each component's `file`."""
+    if isinstance(table.get("plugins"), list):
+        table["plugins"] = [change(p) if isinstance(p, str) else p for p in table["plugins"]]
+    entries = [table.get(key) for key in SINGLES]
+    entries += [table[group][label] for (group, label), _ in _labels(table)]
+    for entry in entries:
+        if isinstance(entry, dict) and isinstance(entry.get("file"), str):
+            entry["file"] = change(entry["file"])
+
+
+def _absolute(path: str, folder: Path) -> Path:
+    return (folder / Path(path).expanduser()).resolve()
+
+
+def _read_into(files: dict[str, bytes], path: str) -> str:
+    if not Path(path).is_file():
+        raise ConfigError(
+            f"The strategy names {path}, which is not a file. A path is relative to the strategy "
+            "file that has it, or to the working folder if it comes from --set."
+        )
+    files[path] = Path(path).read_bytes()
+    return path

@@ -1,0 +1,1 @@
+"""A snapshot as aligned arrays, and the view of them that components get."""

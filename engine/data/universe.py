@@ -1,0 +1,90 @@
+"""Which stocks a strategy and its benchmark may hold."""
+
+import numpy as np
+import pandas as pd
+
+from steelyard.engine.config.settings import Universe
+from steelyard.engine.data.panel import as_days
+from steelyard.errors import ConfigError, DataError, suggest
+from steelyard.store.snapshot import Snapshot
+
+_ASSET_COLUMNS = ["name", "country", "currency", "sector"]
+
+
+def assets_in(snapshot: Snapshot, tickers: pd.Index, universe: Universe) -> pd.DataFrame:
+    """The descriptions of the tickers that are in the universe's countries and sectors."""
+    if snapshot.assets is None:
+        assets = pd.DataFrame("", index=tickers, columns=_ASSET_COLUMNS)
+    else:
+        assets = snapshot.assets.set_index("ticker")[_ASSET_COLUMNS].reindex(tickers).fillna("")
+    keep = np.ones(len(assets), dtype=bool)
+    for key, column in (("countries", "country"), ("sectors", "sector")):
+        wanted = getattr(universe, key)
+        if wanted is None:
+            continue
+        present = set(assets[column]) - {""}
+        for name in sorted(set(wanted) - present):
+            remedy = (
+                suggest(name, present, 60) or "Import them with `steelyard import assets FILE`."
+            )
+            raise ConfigError(f"universe.{key}: no stock has the {column} {name!r}. {remedy}")
+        keep &= assets[column].isin(wanted).to_numpy()
+    if not keep.any():
+        raise ConfigError("universe: no stock is in those countries and sectors. Widen one list.")
+    return assets[keep]
+
+
+def membership(snapshot: Snapshot, name: str, tickers: pd.Index, days: np.ndarray) -> np.ndarray:
+    """Whether each stock is in the index on each day."""
+    if snapshot.members is None:
+        raise DataError(
+            "universe.members: the store has no index membership. Import it with "
+            f"`steelyard import members FILE --name {name}`."
+        )
+    spells = snapshot.members[snapshot.members["name"] == name]
+    if spells.empty:
+        raise ConfigError(
+            f"universe.members: the store has no members of {name!r}. "
+            f"{suggest(name, set(snapshot.members['name']))}"
+        )
+    assert snapshot.prices is not None
+    if not spells["ticker"].isin(snapshot.prices.tickers).any():
+        first = spells["ticker"].iloc[0]
+        raise DataError(
+            f"universe.members: no member of {name!r} has prices in the store. Its tickers are "
+            f"like {first!r}, and those of the prices like {snapshot.prices.tickers[0]!r}. Import "
+            "both under the same tickers."
+        )
+    starts = np.searchsorted(days, as_days(spells["start"]))
+    ends = np.searchsorted(days, as_days(spells["end"]), side="right")  # NaT sorts last
+    member = np.zeros((len(tickers), len(days)), dtype=bool)
+    for stock, start, end in zip(tickers.get_indexer(spells["ticker"]), starts, ends, strict=True):
+        if stock >= 0:
+            member[stock, start:end] = True
+    return member
+
+
+def left_out(snapshot: Snapshot, universe: Universe) -> list[str]:
+    """Caveats on the stocks that are outside the universe only because data on them is missing."""
+    grid = snapshot.prices
+    assert grid is not None
+    tickers, gaps = pd.Index(grid.tickers), []
+    if universe.members is not None and snapshot.members is not None:
+        spells = snapshot.members[snapshot.members["name"] == universe.members]
+        over = (spells["end"] < grid.dates[0]) | (spells["start"] > grid.dates[-1])
+        members = pd.Index(spells["ticker"][~over].unique())
+        bias = "If they are stocks that failed or left, that flatters every return."
+        gaps.append((members, members.difference(tickers), "members", "prices", bias))
+    assets = assets_in(snapshot, tickers, Universe())
+    for key, column in (("countries", "country"), ("sectors", "sector")):
+        if getattr(universe, key) is not None:
+            gaps.append((tickers, tickers[assets[column] == ""], key, column, ""))
+    if universe.min_size is not None and snapshot.caps is not None:
+        unsized = tickers.difference(snapshot.caps["ticker"].unique())
+        gaps.append((tickers, unsized, "min_size", "market cap", ""))
+    return [
+        f"universe.{key} leaves out {len(lacking)} of {len(among)} stocks, such as {lacking[0]}, "
+        f"because the store has no {what} for them. {more}".strip()
+        for among, lacking, key, what, more in gaps
+        if len(lacking)
+    ]

@@ -1,0 +1,1 @@
+"""From a date to its target weights: screening, rules, the problem and its record."""
