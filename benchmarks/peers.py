@@ -43,8 +43,12 @@ def pyswarms_omega(
         return -omega(active, weights)
 
     np.random.seed(0)
-    bounds = (np.where(long, 0, -short), np.where(long, 1 + short, 0))
-    swarm = GlobalBestPSO(particles, len(side), {"w": 0.72, "c1": 1.49, "c2": 1.49}, bounds)
+    # The projection keeps the bounds. pyswarms' own would wrap weights around, slowly and badly.
+    start = np.random.rand(particles, len(side)) * side * 0.05
+    options = {"w": 0.72, "c1": 1.49, "c2": 1.49}
+    swarm = GlobalBestPSO(
+        particles, len(side), options, velocity_clamp=(-0.02, 0.02), init_pos=start
+    )
     return -swarm.optimize(cost, generations, verbose=False)[0]
 
 

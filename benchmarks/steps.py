@@ -79,7 +79,8 @@ def nmi(data: Data) -> list[Row]:
     theirs, mutual = timed(partial(peers.sklearn_information, returns, benchmark))
     # mutual_info_regression adds noise to break ties, and clips at zero. Its searches do neither.
     noise = np.maximum(information(returns, benchmark)[0], 0) - mutual
-    require_same("the mutual information and scikit-learn's", noise, 0.01)
+    untied = [len(np.unique(stock)) == len(stock) for stock in returns.T]
+    require_same("without ties, the mutual information and scikit-learn's", noise[untied], 0.004)
     searched = [peers.sklearn_nmi(stock, benchmark) for stock in returns.T]
     require_same("the NMI and that from scikit-learn's searches", found - searched, 5e-4)
     stocks = returns.shape[1]
