@@ -89,8 +89,9 @@ def nmi(data: Data) -> list[Row]:
 
 def ledger(data: Data) -> list[Row]:
     strategy = load_strategy("no_esg", {"solver.use": "exact"})
-    parts, settings = parts_of(strategy), strategy.settings
-    table = data.workspace.backtest(strategy, parts).weights
+    table = data.workspace.backtest(strategy, parts_of(strategy)).weights
+    plain = load_strategy(None)  # as `simulate` has it: no rules and no costs
+    parts, settings = parts_of(plain), plain.settings
     market = Market(data.workspace.snapshot, settings, table["ticker"].unique())
 
     def replay() -> pd.DataFrame:
@@ -101,8 +102,12 @@ def ledger(data: Data) -> list[Row]:
 
     weights = table.pivot(index="date", columns="ticker", values="weight").fillna(0.0)
     prices = pd.DataFrame(market.prices.T, market.dates, market.tickers)[weights.index[0] :]
-    ours, nav = timed(replay, 9)
-    theirs, peer_nav = timed(partial(peers.bt_nav, prices, weights))
+    rounds = []
+    for _ in range(7):  # in turns, so that a slow spell of the machine slows both
+        ours, nav = timed(replay, 5)
+        theirs, peer_nav = timed(partial(peers.bt_nav, prices, weights), 1)
+        rounds.append((ours, theirs))
+    ours, theirs = np.median(rounds, axis=0)
     require_same("the NAV and bt's", nav["nav"].to_numpy() / peer_nav - 1, 1e-9)
     work = f"the ledger, {prices.shape[1]} stocks over {len(prices):,} days"
     return [ratio_row(work, ours, "bt", theirs, 20)]

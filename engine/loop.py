@@ -44,6 +44,7 @@ class Loop:
         days = range(ledger.day + self.opened, last + 1)
         if not days or self.insolvent:
             return
+        ledger.take_stock()  # its state may have been restored or restated
         dates = list(self.market.dates[days.start : days.stop])
         self.emit(Started(dates[0], dates[-1], len(decision_days.intersection(days))))
         for day, date in zip(days, dates, strict=True):

@@ -106,7 +106,8 @@ def begin(loop: Loop, state: State, settings: Settings) -> float:
     if state.opening:
         stocks = stocks_of(loop.market.tickers, state.opening)
         ledger.shares[stocks] = list(state.opening.values())
-        ledger.held = held = np.flatnonzero(ledger.shares)
+        ledger.take_stock()
+        held = ledger.held
         ledger.quotes[held], ledger.rates[held] = ledger.quoted(held)
         # The first rebalance then trades from a book, so turnover and its limit count.
         loop.short_budget = settings.portfolio.short

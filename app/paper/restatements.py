@@ -152,7 +152,7 @@ class Restatements:
         after = _shares(loop, exact)
         cash = (exact - after) * price
         ledger.shares[stock], ledger.cash = after[0], ledger.cash + float(cash[0])
-        ledger.held = np.flatnonzero(ledger.shares)
+        ledger.take_stock()
         loop.emit(Adjusted(ledger.date, "restatement", market.names[[stock]], before, after, cash))
         _mark(loop, stock, value, float(((exact - before) * price)[0]))
 

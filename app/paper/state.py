@@ -93,7 +93,8 @@ class State:
         held = stocks_of(market.tickers, self.holdings)
         rows = np.reshape(list(self.holdings.values()), (-1, 3))
         ledger.shares[held], ledger.quotes[held], ledger.rates[held] = rows.T
-        ledger.held, ledger.cash = np.flatnonzero(ledger.shares), self.cash
+        ledger.cash = self.cash
+        ledger.take_stock()
         ledger.unsettled[:] = [self.unsettled.get(name, 0.0) for name in market.names]
         ledger.told = {Note(*note): _month(self.date) for note in self.told}
         loop.orders.batches = [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from steelyard.engine.answers import aligned, frozen
+from steelyard.engine.books.valuation import Valuation, valuations
 from steelyard.engine.components import Holdings, Trades
 from steelyard.engine.data.market import Market
 from steelyard.engine.data.view import MarketView, Note, notes_of
@@ -16,6 +17,7 @@ from steelyard.engine.parts import Part
 
 Emit = Callable[[Event], None]
 _NOISE = 1e-6  # a smaller step in adj_close / close is the vendor's rounding: applied, not listed
+_AHEAD = 23  # days to value at once: a month between trades
 
 
 @dataclass
@@ -32,40 +34,47 @@ class Ledger:
     # What each holding was last valued at: its quote, and that currency's rate.
     quotes: np.ndarray = field(init=False)
     rates: np.ndarray = field(init=False)
-    held: np.ndarray = field(init=False)  # the stocks with shares
     # What each stale holding was closed for, until it trades again or is delisted.
     unsettled: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
         self.shares, self.quotes, self.rates, self.unsettled = np.zeros((4, len(self.market.names)))
-        self.held = np.flatnonzero(self.shares)
+        self.take_stock()
         self.date: pd.Timestamp = self.market.dates[self.day]
         self.told: dict[Note, tuple[int, int]] = {}
+
+    def take_stock(self) -> None:
+        """Call this after changing `shares`, `quotes` or `rates`."""
+        self.held = held = np.flatnonzero(self.shares)
+        self._names, self._shares = frozen(self.market.names[held]), frozen(self.shares[held])
+        self._legs, self._currencies = frozen(np.sign(self._shares)), self.market.currency_of[held]
+        self._today: Valuation | None = None
+        self._ahead: list[Valuation] = []  # the next day last
 
     def prices(self, stocks: np.ndarray) -> np.ndarray:
         return self.quotes[stocks] * self.rates[stocks]
 
     @property
     def nav(self) -> float:
-        return self.cash + float((self.shares[self.held] * self.prices(self.held)).sum())
+        return self.cash + float((self._shares * self.prices(self.held)).sum())
 
     def weights(self) -> pd.Series:
-        values = self.shares[self.held] * self.prices(self.held)
-        return pd.Series(values / self.nav, self.market.tickers[self.held])
+        values = self._shares * self.prices(self.held)
+        # Objects, since a short index of Arrow strings is slow to make and to read.
+        tickers = pd.Index(self._names, object, name="ticker", copy=False)
+        return pd.Series(values / self.nav, tickers, copy=False)
 
     def quoted(self, stocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Today's closes, and their currencies' rates."""
-        market = self.market
-        return market.quotes.close[:, self.day][stocks], market.fx[:, self.day][
-            market.currency_of[stocks]
-        ]
+        market, day = self.market, self.day
+        return market.quotes.close[:, day][stocks], market.fx[:, day][market.currency_of[stocks]]
 
     def closed(self, benchmark: float) -> DayClosed:
-        shares, prices = self.shares[self.held], self.prices(self.held)
-        nav = self.cash + float((shares * prices).sum())
-        return DayClosed(
-            self.date, nav, self.cash, benchmark, self.market.names[self.held], shares, prices
-        )
+        if self._today is None:
+            prices, nav = self.prices(self.held), self.nav
+        else:
+            prices, nav = self._today.prices, self.cash + self._today.total
+        return DayClosed(self.date, nav, self.cash, benchmark, self._names, self._shares, prices)
 
     def charge_carry(self) -> None:
         """What it cost to hold the last close's book until today."""
@@ -73,7 +82,7 @@ class Ledger:
         if not carried:
             return
         days = int((self.market.days[self.day] - self.market.days[self.day - 1]).astype(int))
-        held, shares = self.held, frozen(self.shares[self.held])
+        held, shares = self.held, self._shares
         holdings = Holdings(shares, frozen(self.prices(held)), self.cash, days)
         view = MarketView(self.market, self.day - 1, held)
         for cost in carried:
@@ -84,7 +93,7 @@ class Ledger:
                 )
             else:
                 amounts = _amounts(cost, amounts, view, len(held))
-                self._book(cost.label, True, self.market.names[held], shares, -amounts)
+                self._book(cost.label, True, self._names, shares, -amounts)
         self._tell(view)
 
     def rescale(self, stocks: np.ndarray, ratios: np.ndarray, reason: str) -> None:
@@ -98,7 +107,7 @@ class Ledger:
         self.quotes[stocks] /= ratios
         cash = (exact - after) * self.prices(stocks)
         self.cash += float(cash.sum())
-        self.held = np.flatnonzero(self.shares)
+        self.take_stock()
         told = (np.abs(ratios - 1) > _NOISE) | (cash != 0)
         if told.any():
             names = self.market.names[stocks[told]]
@@ -116,21 +125,14 @@ class Ledger:
         held = self.held
         if not len(held):
             return
-        shares, old_quotes, old_rates = self.shares[held], self.quotes[held], self.rates[held]
-        quotes, rates = self.quoted(held)
-        stale = np.isnan(quotes)
-        leaving = bool(final_returns) or stale.any()
+        leaving = False
+        if final_returns or not self._ahead:
+            leaving = self._value_ahead(final_returns)
+        self._today = today = self._ahead.pop()
+        self.quotes[held], self.rates[held] = today.quotes, today.rates
+        self.emit(Marked(self.date, self._names, self._legs, today.price_pnl, today.currency_pnl))
         if leaving:
-            quotes = np.where(stale, old_quotes, quotes)
-            quotes *= [1 + final_returns.get(stock, 0.0) for stock in held.tolist()]
-            rates = np.where(np.isnan(rates), old_rates, rates)
-        self.quotes[held], self.rates[held] = quotes, rates
-        price_pnl = shares * (quotes - old_quotes) * old_rates
-        currency_pnl = shares * quotes * (rates - old_rates)
-        self.emit(
-            Marked(self.date, self.market.names[held], np.sign(shares), price_pnl, currency_pnl)
-        )
-        if leaving:
+            stale = np.isnan(self.market.quotes.close[held, self.day])
             delisted = self.market.quotes.delisted[held] <= self.day
             self._close_out(
                 held[delisted], "delisting", "was delisted, and closed at its final price"
@@ -141,9 +143,27 @@ class Ledger:
                 silent, "stale", "has had no price for 10 days, and was closed at its last"
             )
 
+    def _value_ahead(self, final_returns: dict[int, float]) -> bool:
+        """Value the days until a price is missing. Returns whether a stock may leave today."""
+        market, held = self.market, self.held
+        # With adjusted prices the shares change on most days.
+        days = slice(self.day, self.day + (_AHEAD if market.quotes.implied is None else 1))
+        quotes = np.vstack([self.quotes[held], market.quotes.close[held, days].T])
+        rates = np.vstack([self.rates[held], market.fx[self._currencies, days].T])
+        gaps = np.flatnonzero(np.isnan(quotes).any(axis=1))
+        end = gaps[0] if len(gaps) else len(quotes)
+        leaving = bool(final_returns) or end == 1
+        if leaving:
+            end = 2
+            for values in (quotes, rates):
+                values[1] = np.where(np.isnan(values[1]), values[0], values[1])
+            quotes[1] *= [1 + final_returns.get(stock, 0.0) for stock in held.tolist()]
+        self._ahead = valuations(self._shares, quotes[:end], rates[:end])[::-1]
+        return leaving
+
     def book_final_returns(self) -> None:
         """A delisting often follows a long suspension, by when the holding was closed as stale."""
-        if not self.unsettled.any():
+        if not np.count_nonzero(self.unsettled):
             return
         quotes, stocks = self.market.quotes, np.flatnonzero(self.unsettled)
         delisted = quotes.delisted[stocks] <= self.day
@@ -207,7 +227,7 @@ class Ledger:
         shares, prices = targets - self.shares[stocks], self.prices(stocks)
         self.shares[stocks] = targets
         self.cash -= float((shares * prices).sum())
-        self.held = np.flatnonzero(self.shares)
+        self.take_stock()
         self.emit(
             Filled(self.date, reason, decided, self.market.names[stocks], shares, prices, costs)
         )

@@ -45,7 +45,7 @@ class OrderBook:
                 self._cancel(batch, np.ones(len(batch.stocks), bool), "a new decision replaces it")
             expected[batch.stocks] = batch.targets
         weights = np.zeros(len(expected))
-        weights[ledger.market.tickers.get_indexer(decided.tickers)] = decided.weights
+        weights[ledger.market.stocks_of(decided.tickers)] = decided.weights
         stocks = np.flatnonzero((weights != 0) | (expected != 0))
         prices, nav = np.multiply(*ledger.quoted(stocks)), ledger.nav
         targets = weights[stocks] * nav / prices
@@ -117,6 +117,8 @@ class OrderBook:
 
     def _cancel(self, batch: Batch, mask: np.ndarray, reason: str) -> None:
         ledger = self.ledger
+        if not mask.any():
+            return
         for name in ledger.market.names[batch.stocks[mask]]:
             message = f"The order of {batch.decided:%Y-%m-%d} in {name} is cancelled: {reason}."
             ledger.emit(Noted(ledger.date, "cancelled", message, name))

@@ -5,7 +5,6 @@ import pandas as pd
 
 from steelyard.engine.data.market import Market
 from steelyard.engine.data.panel import as_days
-from steelyard.engine.decisions.decision import one_way_turnover
 from steelyard.engine.decisions.problem import ZERO, Book
 from steelyard.engine.events import Decided, Noted
 from steelyard.errors import DataError
@@ -46,12 +45,12 @@ class Replay:
 
     def decide(self, day: int, book: Book) -> tuple[Decided, list[Noted]]:
         rows = slice(*np.searchsorted(self._days, [day, day + 1]))
-        stocks, weights = self._stocks[rows], self._weights[rows]
+        names, weights = self._market.names[self._stocks[rows]], self._weights[rows]
         summary = {
             "n_long": int((weights > 0).sum()),
             "n_short": int((weights < 0).sum()),
             "long_only": bool((weights > 0).all()),
-            "turnover": one_way_turnover(pd.Series(weights, self._market.tickers[stocks]), book),
+            "turnover": book.turnover_to(names, weights),
         }
         date, short = self._market.dates[day], float(-weights[weights < 0].sum())
         notes = []
@@ -60,7 +59,7 @@ class Replay:
                 f"The gross exposure is {gross:.4g} times NAV. Weights are fractions: 5% is 0.05."
             )
             notes.append(Noted(date, "leverage", message))
-        return Decided(date, self._market.names[stocks], weights, short, summary=summary), notes
+        return Decided(date, names, weights, short, summary=summary), notes
 
     def _refuse(self, wrong: np.ndarray, complaint: str) -> None:
         if wrong.any():

@@ -50,6 +50,7 @@ class Market:
         self.assets = assets_in(snapshot, tickers, settings.universe)
         self.tickers: pd.Index = self.assets.index
         self.names = self.tickers.to_numpy(object)  # far quicker to index than `tickers`
+        self._numbers = {name: stock for stock, name in enumerate(self.names)}
         self.quotes = Quotes(grid, snapshot.actions, self.tickers, self.days)
         self._rates = Rates(snapshot, settings.currency)
         self.currency_of, self.currencies = pd.factorize(self.assets["currency"])
@@ -84,6 +85,9 @@ class Market:
             stock = lacking[:, day].argmax()
             currency = self.currencies[self.currency_of[stock]]
             raise self._rates.missing(currency, self.days[day], self.names[stock])
+
+    def stocks_of(self, tickers: np.ndarray) -> np.ndarray:
+        return np.array([self._numbers[name] for name in tickers.tolist()], dtype=np.intp)
 
     def day_of(self, date: Any) -> int:
         """The number of the last trading day on or before a date, or -1."""

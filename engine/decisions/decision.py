@@ -21,16 +21,6 @@ from steelyard.errors import SteelyardError
 _CLASSES = np.array(["neutral", "long", "short"], dtype=object)  # indexed by 0, 1 and -1
 
 
-def one_way_turnover(targets: pd.Series, book: Book) -> float:
-    """Against drifted weights. The first rebalance has none."""
-    if book.first:
-        return math.nan
-    changes = dict(zip(targets.index.tolist(), targets.tolist(), strict=True))
-    for ticker, weight in zip(book.weights.index.tolist(), book.weights.tolist(), strict=True):
-        changes[ticker] = changes.get(ticker, 0.0) - weight
-    return math.fsum(map(abs, changes.values())) / 2
-
-
 def relative_gap(value: float, bound: float | None) -> float:
     if bound is None or (bound == 0 and value != 0):
         return math.nan
@@ -66,7 +56,7 @@ def record(
         "solver": "" if solution is None else solution.method or screener.parts.solver.label,
         "objective": solved.objective,
         "gap": relative_gap(solved.objective, None if solution is None else solution.bound),
-        "turnover": one_way_turnover(targets, book),
+        "turnover": book.turnover_to(targets.index.to_numpy(object), targets.to_numpy()),
         "note": " ".join(note.message for note in notes if not note.ticker),
         "forced_turnover": forced,
         "outside_class": outside,

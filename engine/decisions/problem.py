@@ -1,5 +1,6 @@
 """The portfolio problem of one date, which rules edit and solvers solve."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -34,6 +35,15 @@ class Book:
     @property
     def first(self) -> bool:
         return self.short_budget is None
+
+    def turnover_to(self, tickers: np.ndarray, targets: np.ndarray) -> float:
+        """One-way, for targets that replace the whole book. The first rebalance has none."""
+        if self.first:
+            return math.nan
+        held = dict(zip(self.weights.index.tolist(), self.weights.tolist(), strict=True))
+        pairs = zip(tickers.tolist(), targets.tolist(), strict=True)
+        changes = [weight - held.pop(ticker, 0.0) for ticker, weight in pairs]
+        return math.fsum(map(abs, [*changes, *held.values()])) / 2
 
 
 @dataclass(frozen=True, eq=False)
