@@ -58,6 +58,11 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return statistics.median(times), answer
 
 
+def in_turns(rounds: int, *works: Callable[[], Any]) -> list[float]:
+    """Each one's median time. They take turns, so that a slow spell of the machine slows all."""
+    return np.median([[timed(work, 1)[0] for work in works] for _ in range(rounds)], 0).tolist()
+
+
 def require_same(what: str, differences: Any, tolerance: float) -> None:
     difference = np.abs(np.asarray(differences, dtype=float)).max()  # a NaN fails
     if not difference <= tolerance:

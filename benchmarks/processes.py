@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from bench import END, Data, Row, duration, ratio_row, require_same, timed
+from bench import END, Data, Row, duration, in_turns, ratio_row, require_same, timed
 
 from steelyard import Store, open_run
 from steelyard.synthetic import synthetic_store
@@ -54,9 +54,10 @@ def whole(data: Data) -> list[Row]:
         Store(data.path).export(kind).to_parquet(folder / f"{kind}.parquet")
     command = backtest(data.path, folder / "exact", f"end={END}", "solver.use=exact")
     execute(*command)
-    ours, _ = timed(partial(execute, *command), 7)
+    before, _ = timed(partial(execute, *command), 5)
     peer = Path(__file__).with_name("peer_backtest.py")
     theirs, _ = timed(partial(execute, sys.executable, peer, folder, END), 1)
+    ours = (before + timed(partial(execute, *command), 5)[0]) / 2
     _compare(folder)
     work = "`backtest esg`, exact solver, the whole process"
     return [ratio_row(work, ours, "scikit-learn, skfolio, bt", theirs, 20)]
@@ -79,13 +80,11 @@ def threads(data: Data) -> list[Row]:
         n: backtest(data.path, data.folder / f"swarm{n}", f"end={END}", threads=n) for n in (1, 2)
     }
     execute(*commands[2])
-    seconds = {n: timed(partial(execute, *command))[0] for n, command in commands.items()}
+    one, two = in_turns(5, *(partial(execute, *command) for command in commands.values()))
     files = list((data.folder / "swarm1").iterdir())
     different = sum(f.read_bytes() != (data.folder / "swarm2" / f.name).read_bytes() for f in files)
     require_same(f"the {len(files)} files from one thread and from two", different, 0)
-    return [
-        ratio_row("`backtest esg`, AMPSO, two threads", seconds[2], "one thread", seconds[1], 1.7)
-    ]
+    return [ratio_row("`backtest esg`, AMPSO, two threads", two, "one thread", one, 1.7)]
 
 
 def scale(data: Data) -> list[Row]:

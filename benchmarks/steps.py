@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import peers
-from bench import END, Data, Row, ratio_row, require_same, timed
+from bench import END, Data, Row, in_turns, ratio_row, require_same, timed
 
 from steelyard.engine.books.recorder import Recorder
 from steelyard.engine.books.replay import Replay
@@ -102,12 +102,9 @@ def ledger(data: Data) -> list[Row]:
 
     weights = table.pivot(index="date", columns="ticker", values="weight").fillna(0.0)
     prices = pd.DataFrame(market.prices.T, market.dates, market.tickers)[weights.index[0] :]
-    rounds = []
-    for _ in range(7):  # in turns, so that a slow spell of the machine slows both
-        ours, nav = timed(replay, 5)
-        theirs, peer_nav = timed(partial(peers.bt_nav, prices, weights), 1)
-        rounds.append((ours, theirs))
-    ours, theirs = np.median(rounds, axis=0)
+    peer = partial(peers.bt_nav, prices, weights)
+    nav, peer_nav = replay(), peer()
+    ours, theirs = in_turns(9, replay, peer)
     require_same("the NAV and bt's", nav["nav"].to_numpy() / peer_nav - 1, 1e-9)
     work = f"the ledger, {prices.shape[1]} stocks over {len(prices):,} days"
     return [ratio_row(work, ours, "bt", theirs, 20)]
