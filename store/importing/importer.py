@@ -20,6 +20,7 @@ from steelyard.store.importing.batches import (
 from steelyard.store.importing.faults import show, some
 from steelyard.store.importing.kinds import SPECS, ImportOptions
 from steelyard.store.importing.prices import store_prices
+from steelyard.store.importing.quoted import store_currencies
 from steelyard.store.importing.report import ImportReport, Summary
 from steelyard.store.schema import KEYS, STORE
 from steelyard.store.tables import Tables
@@ -78,7 +79,8 @@ def _store(tables: Tables, batch: Batch) -> None:
     if SPECS[kind].key == "ticker":
         summary.warnings += _lookalikes(summary.names, tables.spans("prices"))
     if kind == "prices":
-        store_prices(tables, rows, batch.options, summary)
+        store_prices(tables, rows.drop(columns="currency", errors="ignore"), batch.options, summary)
+        store_currencies(tables, rows, batch.options.currency, summary)
         return
     old = tables.read(kind, tickers=summary.names if kind == "actions" else None)
     if kind == "fx":

@@ -74,6 +74,7 @@ SPECS = {
     "prices": _series(
         _TICKER,
         *_numbers("close", "open", "high", "low", "adj_close", "volume"),
+        *_texts("currency"),
         values=("close", "adj_close"),
     ),
     "esg": _series(

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from steelyard.store import quality
-from steelyard.store.importing import revisions, splits
-from steelyard.store.importing.codes import stated_currency
+from steelyard.store.importing import splits
 from steelyard.store.importing.faults import some
 from steelyard.store.importing.kinds import ImportOptions
 from steelyard.store.importing.report import Summary
@@ -37,13 +36,6 @@ def store_prices(
             f"moves of over {quality.JUMP:.0%} from one price to the next: {(~units).sum():,}, as "
             f"when {quality.describe_move(moves[~units].iloc[0])}; `steelyard check` lists them"
         )
-    if options.currency:
-        currency = stated_currency(options.currency)
-        assets = pd.DataFrame({"ticker": summary.names})
-        assets = assets.assign(name="", country="", currency=currency, sector="")
-        ignored = Summary("assets", summary.source)
-        tables.append("assets", revisions.changes("assets", assets, tables.read("assets"), ignored))
-        summary.notes.append(f"quoted in {currency}, as the assets now say")
 
 
 def _store_part(

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from steelyard.errors import DataError
+from steelyard.store.importing.faults import some
 from steelyard.store.reading.cells import CellError, distinct, first, is_missing, is_text
 from steelyard.store.reading.dates import Cells, parse_dates
 from steelyard.store.reading.headers import plain
@@ -75,8 +76,7 @@ class Converter:
             raise DataError(f"{self.sheet.source}, {where}: {column} {error}") from None
         table, sheet = self.table, self.sheet
         if table.unknown:
-            more = f" and {len(table.unknown) - 30} more" if len(table.unknown) > 30 else ""
-            self.notes.append(f"unknown columns, skipped: {', '.join(table.unknown[:30])}{more}")
+            self.notes.append(f"unknown columns, skipped: {some(table.unknown, 30)}")
         return Parsed(
             frame,
             sheet.source,
@@ -109,6 +109,7 @@ class Converter:
         self._drop(columns, self._total_row(columns))
         self._drop(columns, self._valueless(columns))
         self._drop(columns, self._unidentified())
+        self._note_aggregates()
         for name in [*columns, *self.words]:
             column = self.spec[name]
             if column.required and not column.blank and name not in self.spec.values:
@@ -273,6 +274,17 @@ class Converter:
                 self.notes.append("a total, skipped: it is the sum of the others")
                 return named
         return none
+
+    def _note_aggregates(self) -> None:
+        """Total and SUM are also stocks, so one that is not the others' sum is kept."""
+        if self.table.wide and "ticker" in self.words:
+            codes, words = self.words["ticker"]
+            names = [w for k, w in enumerate(words) if _TOTAL.fullmatch(w) and (codes == k).any()]
+            if names:
+                self.notes.append(
+                    f"taken as a ticker, though named like a total or an average: {some(names)}. "
+                    "If it is no stock, remove it from the file, and undo any import of it"
+                )
 
     def _valueless(self, columns: dict[str, np.ndarray]) -> np.ndarray:
         spec, table = self.spec, self.table

@@ -186,7 +186,15 @@ def _single(
         table.layout, table.named_by_file = "one series", not stated
         name = stated or name_from_file(sheet.stem)
         table.cells[key] = repeated([name], len(table.rows))
+    if head.currencies is not None and "currency" in words.spec and "currency" not in table.cells:
+        table.cells["currency"] = repeated([_common_currency(sheet, head)], len(table.rows))
     return table
+
+
+def _common_currency(sheet: Sheet, head: _Head) -> str:
+    row = [] if head.currencies is None else sheet.top[head.currencies]
+    stated = {cell for cell in row[head.dates[0] + 1 :] if cell}
+    return stated.pop() if len(stated) == 1 else ""
 
 
 def _wide(
@@ -214,8 +222,7 @@ def _wide(
     for name in headers:
         cells[name] = stacked(sheet, [found.get(name) for found in series.values()], head.start)
     if head.currencies is not None and "currency" in words.spec and "currency" not in cells:
-        stated = [cell for cell in sheet.top[head.currencies][head.dates[0] + 1 :] if cell]
-        common = stated[0] if len(set(stated)) == 1 else ""
+        common = _common_currency(sheet, head)
         own = [sheet.top[head.currencies][min(found.values())] for found in series.values()]
         cells["currency"] = repeated([cell or common for cell in own], len(numbers))
     rows = np.tile(numbers, len(series))

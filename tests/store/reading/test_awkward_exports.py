@@ -96,3 +96,13 @@ def test_yahoos_scores_are_questioned(desk):
 def test_a_list_without_a_header_is_refused(desk):
     with pytest.raises(DataError, match="no ticker column"):
         read_table(desk.write("ABC LN\nDEF GR"), [Column("ticker", "text", required=False)])
+
+
+@pytest.mark.parametrize("name", ["Average", "Mean", "Total", "Sum"])
+def test_a_column_named_like_an_aggregate_is_no_silent_ticker(desk, name):
+    report = desk.load("prices", f"Date,A,B,{name}\n{DAY},5,7,6")
+    assert f"named like a total or an average: {name}." in str(report)
+    report = desk.load("prices", f"Date,C,D,{name}\n{DAY},5,7,12")
+    assert report.parts[0].names == ["C", "D"]
+    assert "a total, skipped" in str(report)
+    assert "named like" not in str(report)

@@ -1,0 +1,72 @@
+"""The currency that prices are quoted in, which the store keeps with the assets."""
+
+import pandas as pd
+
+from steelyard.store.importing import revisions
+from steelyard.store.importing.codes import currency_code, stated_currency
+from steelyard.store.importing.faults import some
+from steelyard.store.importing.report import Summary
+from steelyard.store.reading.cells import is_missing
+from steelyard.store.tables import Tables
+
+_SAME = {"GBX": "GBp"}
+_REMEDY = (
+    "import a file of ticker,currency with `steelyard import assets FILE`, or import these "
+    "stocks' prices alone with --currency CODE"
+)
+
+
+def store_currencies(
+    tables: Tables, rows: pd.DataFrame, option: str | None, summary: Summary
+) -> None:
+    """--currency may replace an asset's currency. A file only fills in a missing one."""
+    words = _words(rows)
+    if not words and not option:
+        return
+    old = tables.read("assets")
+    stored = {t: code for t, code in zip(old["ticker"], old["currency"], strict=True) if code}
+    own = {ticker: code for ticker, said in words.items() if (code := _sole_code(said))}
+    chosen = {}
+    if option:
+        # It overrules a file that says one thing throughout, such as GBP over prices in pence.
+        if len(own) == len(summary.names) and len(set(own.values())) == 1:
+            own = {}
+        chosen = dict.fromkeys(set(summary.names) - set(own), stated_currency(option))
+    chosen |= {ticker: code for ticker, code in own.items() if ticker not in stored}
+    if clashes := [
+        f"{ticker} ({code}, not {stored[ticker]})"
+        for ticker, code in own.items()
+        if ticker in stored and _SAME.get(code, code) != _SAME.get(stored[ticker], stored[ticker])
+    ]:
+        summary.warnings.append(
+            f"the file states another currency than the assets for {some(clashes)}. The assets' "
+            f"stands. If the file is right, {_REMEDY}"
+        )
+    if unclear := sorted(words.keys() - chosen.keys() - stored.keys()):
+        names = some(f"{ticker} ({', '.join(words[ticker])})" for ticker in unclear)
+        summary.warnings.append(
+            f"the file states no single, clear currency for {names}, so the prices will be taken "
+            f"to be in the strategy's. To set it (GBp for pence, GBP for pounds), {_REMEDY}"
+        )
+    if chosen:
+        assets = pd.DataFrame(sorted(chosen.items()), columns=["ticker", "currency"])
+        assets = assets.assign(name="", country="", sector="")
+        ignored = Summary("assets", summary.source)
+        tables.append("assets", revisions.changes("assets", assets, old, ignored))
+        summary.notes.append(f"quoted in {some(sorted({*chosen.values()}))}, as the assets now say")
+
+
+def _words(rows: pd.DataFrame) -> dict[str, list[str]]:
+    """What the file writes as each ticker's currency."""
+    words: dict[str, list[str]] = {}
+    if "currency" in rows:
+        for ticker, word in rows[["ticker", "currency"]].drop_duplicates().dropna().to_numpy():
+            if not is_missing(word):
+                words.setdefault(ticker, []).append(word)
+    return words
+
+
+def _sole_code(words: list[str]) -> str | None:
+    """A £ settles nothing: it also stands over London's prices in pence."""
+    codes = {None if word == "£" else currency_code(word) for word in words}
+    return codes.pop() if len(codes) == 1 else None
