@@ -6,8 +6,6 @@ import numpy as np
 
 from steelyard.errors import ConfigError, suggest
 
-SCHEDULES = ("weekly", "monthly", "quarterly")
-
 
 def trading_days(calendar: str, first: np.datetime64, last: np.datetime64) -> np.ndarray:
     """The trading days from `first` to `last`, inclusive, as datetime64[D]."""

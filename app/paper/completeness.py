@@ -17,7 +17,7 @@ from steelyard.engine.data.currency import MAX_AGE, Rates
 from steelyard.engine.data.panel import as_days
 from steelyard.engine.data.universe import assets_in, membership
 from steelyard.paper.holidays import is_holiday
-from steelyard.paper.state import listing
+from steelyard.store.importing.faults import some
 from steelyard.store.snapshot import Snapshot
 
 # More stocks than both of these do not stop trading together: their file is late.
@@ -125,7 +125,7 @@ class Completeness:
         return None
 
     def _lack(self, stocks: np.ndarray, live: np.ndarray) -> str:
-        names = listing(self._names[stocks].tolist())
+        names = some(self._names[stocks], 5)
         return f"there is no price for {stocks.sum()} of {live.sum()} stocks ({names})"
 
     def _many(self, silent: np.ndarray, live: np.ndarray) -> bool:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from steelyard.engine.data.market import Market
 from steelyard.engine.data.panel import as_days
-from steelyard.paper.state import State, listing
+from steelyard.paper.state import State
+from steelyard.store.importing.faults import some
 
 WINDOW = 45  # trading days of prices kept for each stock that was held in them
 NOISE = 1e-4  # two downloads differ by less than this
@@ -88,7 +89,7 @@ class Evidence:
         revised = shape > NOISE * math.sqrt(day + 1 - first)
         fates = {"restated": revised, "restated by one factor": ~revised & (level > NOISE)}
         found = [
-            f"The prices of {listing(market.names[stocks].tolist())} to {state.date} were {fate}."
+            f"The prices of {some(market.names[stocks], 5)} to {state.date} were {fate}."
             for fate, changed in fates.items()
             if (stocks := changed & unexplained).any()
         ]

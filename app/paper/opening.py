@@ -13,7 +13,8 @@ from steelyard.engine.data.market import Market
 from steelyard.engine.events import Adjusted, Noted
 from steelyard.engine.loop import Loop
 from steelyard.errors import ConfigError, DataError, suggest
-from steelyard.paper.state import State, listing, stocks_of
+from steelyard.paper.state import State, stocks_of
+from steelyard.store.importing.faults import some
 from steelyard.store.reading import Column, read_table
 from steelyard.store.snapshot import Snapshot
 
@@ -86,7 +87,7 @@ def opening_value(market: Market, state: State) -> float:
     prices = market.quotes.close[stocks, day] * market.fx[market.currency_of[stocks], day]
     if (unpriced := np.isnan(prices) | (market.quotes.delisted[stocks] <= day)).any():
         raise DataError(
-            f"The opening holdings in {listing(market.names[stocks[unpriced]].tolist())} are "
+            f"The opening holdings in {some(market.names[stocks[unpriced]], 5)} are "
             f"delisted, or have no price in the 10 days to {state.first}. Import the prices, or "
             "open the account without them."
         )

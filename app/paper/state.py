@@ -4,7 +4,7 @@ Stocks are named by ticker and days by date, because their numbers shift as the 
 """
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +20,7 @@ from steelyard.errors import DataError
 from steelyard.paper import journal
 from steelyard.store import Store
 from steelyard.store.account import AccountFile
+from steelyard.store.importing.faults import some
 from steelyard.store.snapshot import Snapshot
 
 
@@ -118,16 +119,11 @@ def stocks_of(known: pd.Index, tickers: Collection[str]) -> np.ndarray:
     stocks = known.get_indexer(list(tickers))
     if lost := [ticker for ticker, stock in zip(tickers, stocks, strict=True) if stock < 0]:
         raise DataError(
-            f"The account holds or has ordered {listing(lost)}, which the store has no prices for, "
+            f"The account holds or has ordered {some(lost, 5)}, which the store has no prices for, "
             "or the strategy's `universe` leaves out. Import the prices under the same tickers, "
             "or widen `universe`."
         )
     return stocks
-
-
-def listing(names: Sequence[str], most: int = 5) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 class Saved:

@@ -9,6 +9,7 @@ from steelyard.paper.runner import Outcome
 from steelyard.paper.setup import recorded_settings
 from steelyard.paper.state import Saved, State
 from steelyard.paper.status import Status
+from steelyard.runs.wording import counted
 
 Rows = tuple[list[str], list[list[str]]]  # a header, and the rows under it
 
@@ -16,7 +17,7 @@ Rows = tuple[list[str], list[list[str]]]  # a header, and the rows under it
 def opened(account: Account) -> str:
     saved = Saved(account.path)
     state, currency = saved.state, recorded_settings(saved).currency
-    held = "" if state.opening is None else f"{_count(len(state.opening), 'holding')} and "
+    held = "" if state.opening is None else f"{counted(len(state.opening), 'holding')} and "
     return (
         f"Opened {account.path} with {held}{state.cash:,.2f} {currency} in cash. Its first "
         f"decision is on {state.first}.\nRun it with `steelyard paper run {account.path}`."
@@ -30,8 +31,8 @@ def ran(account: Account, outcome: Outcome) -> str:
     if not state.date:
         return f"{done} The first decision is on {state.first}."
     if outcome.days:
-        counts = _count(outcome.decisions, "decision"), _count(outcome.fills, "fill")
-        done = f"Ran {_count(outcome.days, 'day')}, with {' and '.join(counts)}."
+        counts = counted(outcome.decisions, "decision"), counted(outcome.fills, "fill")
+        done = f"Ran {counted(outcome.days, 'day')}, with {' and '.join(counts)}."
         done += " Waiting for data." * bool(outcome.waiting)
     lines = [f"{done} NAV {state.nav:,.2f} {settings.currency} at {_close(state)}."]
     if state.insolvent:
@@ -47,7 +48,7 @@ def overview(status: Status) -> str:
     weights = status.holdings["weight"]
     long, short = weights[weights > 0].sum(), abs(weights[weights < 0].sum())
     growth = (status.nav / status.capital - 1, status.benchmark / status.capital - 1)
-    behind = f"{_count(status.days_behind, 'complete day')} to run"
+    behind = f"{counted(status.days_behind, 'complete day')} to run"
     lines = {
         "Strategy": status.name + " on synthetic data" * status.synthetic,
         "As of": status.date or "not begun",
@@ -111,10 +112,6 @@ def for_broker(orders: pd.DataFrame) -> pd.DataFrame:
 
 def _close(state: State) -> str:
     return f"the close of {state.date}" + " (synthetic data)" * state.info["data"]["synthetic"]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _number(value: float, decimals: int = 2, form: str = "f") -> str:

@@ -10,6 +10,7 @@ from steelyard.report.provenance import provenance
 from steelyard.report.selection import criteria, selection
 from steelyard.report.verdict import verdict
 from steelyard.runs.record import RunRecord
+from steelyard.runs.wording import counted
 
 _KINDS = {"backtest": "Backtest", "simulate": "Replay of given weights", "paper": "Paper account"}
 _MOST_BYTES = 7_950_000  # with the page's own frame, under 8 MB: small enough to send by mail
@@ -41,7 +42,7 @@ def _about(run: RunRecord) -> str:
     settings, dates, count = run.info["strategy"], run.nav["date"], len(run.rebalances)
     facts = [
         f"{dates.iloc[0]:%Y-%m-%d} to {dates.iloc[-1]:%Y-%m-%d}",
-        f"{count} rebalance{'s' * (count != 1)}",
+        counted(count, "rebalance"),
         f"in {settings['currency']}",
     ]
     if run.nav["benchmark"].notna().any():

@@ -18,6 +18,10 @@ _RATIOS = {"sharpe", "sortino", "rachev"}
 NO_FORECAST = "A backtest describes the past. It does not predict returns."
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def format_measure(name: str, value: float | None) -> str:
     if value is None:
         return "n/a"
@@ -28,7 +32,7 @@ def headline(run: RunRecord) -> str:
     dates, count = run.nav["date"], len(run.rebalances)
     data = " on synthetic data" if run.info["data"]["synthetic"] else ""
     return (
-        f"{run.info['name']}{data}: {count} rebalance{'s' * (count != 1)}, "
+        f"{run.info['name']}{data}: {counted(count, 'rebalance')}, "
         f"{dates.iloc[0]:%Y-%m-%d} to {dates.iloc[-1]:%Y-%m-%d}"
     )
 

@@ -177,7 +177,7 @@ def _single(
     key = words.spec.key
     if lacking(found | {key: 0}, words) or key in words.mapped:
         return None
-    table = long_table(sheet, row, found, words)
+    table = long_table(sheet, row, found)
     if key not in found:
         if not words.spec.key_from_name:
             return None

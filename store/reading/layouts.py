@@ -33,7 +33,7 @@ def _find(sheet: Sheet, spec: Spec, options: ReadOptions) -> Table:
     table = None
     if complete:
         row = max(complete, key=lambda i: len(headers[i]))
-        table = long_table(sheet, row, headers[row], words)
+        table = long_table(sheet, row, headers[row])
     elif (spec.values or spec.any_numbers) and "date" in spec:
         table = across_table(sheet, words) or down_table(sheet, words, options)
         if table and spec.any_numbers:

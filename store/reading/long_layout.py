@@ -56,7 +56,7 @@ def lacking(found: dict[str, int], words: Vocabulary) -> list[str]:
     return absent
 
 
-def long_table(sheet: Sheet, row: int, found: dict[str, int], words: Vocabulary) -> Table:
+def long_table(sheet: Sheet, row: int, found: dict[str, int]) -> Table:
     header = sheet.top[row]
     for name, j in found.items():
         twins = [k for k, cell in enumerate(header) if cell and plain(cell) == plain(header[j])]
