@@ -10,7 +10,9 @@ import pandas as pd
 from bench import END, Data, Row, duration, in_turns, ratio_row, require_same, timed
 
 from steelyard import Store, open_run
+from steelyard.engine.config.strategy import load_strategy
 from steelyard.synthetic import synthetic_store
+from steelyard.workspace import Workspace, parts_of
 
 PROGRAM = Path(sys.executable).with_name("steelyard")
 # A child inherits its parent's peak memory, so a small process in between reports it.
@@ -85,6 +87,18 @@ def threads(data: Data) -> list[Row]:
     different = sum(f.read_bytes() != (data.folder / "swarm2" / f.name).read_bytes() for f in files)
     require_same(f"the {len(files)} files from one thread and from two", different, 0)
     return [ratio_row("`backtest esg`, AMPSO, two threads", two, "one thread", one, 1.7)]
+
+
+def pool(data: Data) -> list[Row]:
+    """The same run in a process that has started already, and with no files to write."""
+    strategy = load_strategy("esg", {"end": END})
+
+    def run(threads: int) -> None:
+        Workspace(data.workspace.snapshot, threads).backtest(strategy, parts_of(strategy))
+
+    one, two = in_turns(3, partial(run, 1), partial(run, 2))
+    work = "the same without start-up and writing"
+    return [Row(work, duration(two), f"one thread: {duration(one)}", f"{one / two:.3g}×", "", None)]
 
 
 def scale(data: Data) -> list[Row]:

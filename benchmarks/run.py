@@ -18,6 +18,7 @@ def main(names: list[str]) -> None:
     in_order += [
         processes.whole,
         processes.threads,
+        processes.pool,
         processes.scale,
         processes.start,
         processes.cold,

@@ -55,7 +55,7 @@ class Yahoo:
             import yfinance
             from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
         except ImportError:
-            raise ConfigError("Yahoo needs yfinance: pip install 'steelyard[yahoo]'.") from None
+            raise ConfigError("Yahoo needs yfinance: pip install yfinance.") from None
         span = {"start": start.isoformat()} if start else {"period": "max"}
         # Otherwise a failure is only logged, and looks like a stock without prices.
         hidden, yfinance.config.debug.hide_exceptions = yfinance.config.debug.hide_exceptions, False
