@@ -170,7 +170,7 @@ def test_total_is_a_stock_unless_it_is_the_sum(read):
         ("date,ticker,weight\n2024-01-31,,1\n", "row 2: ticker is empty"),
         ("", "is empty"),
         ("<html><table>", "not CSV, Parquet or Excel"),
-        (gzip.compress(table().encode())[:-9], "damaged"),
+        (gzip.compress(table().encode(), mtime=0)[:-9], "damaged"),
         (table().replace("T0", "鯛玲表ギギケエ").encode("cp932"), "--encoding"),
         (b"PAR1 and no more", "damaged"),
         (table().replace("T0", "Газпром").encode("cp1251"), "row 2 is not UTF-8.*--encoding"),
@@ -231,7 +231,7 @@ def test_absent_optional_columns_are_blank(read):
 @pytest.mark.parametrize(
     ("limit", "content"),
     [
-        ("bytes", gzip.compress(table(weights=["1"] * 500).encode())),
+        ("bytes", gzip.compress(table(weights=["1"] * 500).encode(), mtime=0)),
         ("columns", ",".join(map(str, range(3000)))),
         ("bytes of workbook", workbook(S=[["a"]])),
         ("cells in one sheet", workbook(S=[[]] * 100 + [[None] * 50 + ["x"]] + [["x"]] * 50)),
