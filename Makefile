@@ -7,7 +7,7 @@ LINKS := $(VENV)/src/steelyard
 INSTALL_pip := $(BIN)/pip install --quiet -c constraints.txt
 INSTALL_uv := $(INSTALL_pip) uv && $(BIN)/uv pip install --quiet -p $(BIN)/python -c constraints.txt
 
-.PHONY: dev demo test lint bench reference bytecode kernels
+.PHONY: dev demo test lint bench docs reference bytecode kernels
 
 dev: $(VENV)/.installed-dev $(LINKS)
 
@@ -27,8 +27,12 @@ lint: dev
 bench: bytecode
 	$(BIN)/python benchmarks/run.py
 
+# Fails on a broken link or anchor, and on a page that the navigation lacks.
+docs: dev
+	$(BIN)/python -m mkdocs build
+
 reference: $(VENV)/.installed
-	$(BIN)/python docs/write_reference.py > docs/reference.md
+	$(BIN)/python docs/tools/write_reference.py > docs/reference.md
 
 # As installing a wheel does, so that each process that a test or a benchmark starts is quick.
 bytecode: dev
