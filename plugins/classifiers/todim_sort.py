@@ -8,6 +8,7 @@ from steelyard.engine.records import LONG, NEUTRAL, SHORT, Classification, Decis
 from steelyard.plugins._shared.labels import by_criterion
 from steelyard.plugins._shared.parameters import ascending, at_least
 from steelyard.plugins._shared.scaling import min_max
+from steelyard.plugins.classifiers.percentiles import hazen_percentiles
 from steelyard.plugins.classifiers.todim import Todim, global_scores, tie_note
 
 
@@ -72,31 +73,14 @@ class TodimSort(Todim):
         if self.profiles is not None:
             return np.sort(by_criterion(self.profiles, matrix, "classifier.profiles")).T, ""
         phase, note = matrix.regime.phase, ""
-        stack = [past.values for past in history if past.regime.phase == phase]
+        stack = [past for past in history if past.regime.phase == phase]
         if len(stack) < self.min_history:
             note = (
                 f"With fewer than {self.min_history} earlier {phase} dates to learn from, the "
                 "boundaries between the classes also rest on this date's own stocks."
             )
-            stack.append(matrix.values)
+            stack.append(matrix)
         return hazen_percentiles(stack, self.percentiles), note
-
-
-def hazen_percentiles(stack: Sequence[np.ndarray], percentiles: Sequence[float]) -> np.ndarray:
-    """The percentiles of each column of the stacked matrices, with one row per percentile.
-
-    NumPy vectorises a partition at one index, but not at several, as `np.percentile` needs.
-    """
-    count = sum(map(len, stack))
-    sample = np.empty((stack[0].shape[1], count))
-    np.concatenate(stack, out=sample.T)
-    found = []
-    for percentile in percentiles:
-        position = min(max(percentile * count / 100 - 0.5, 0), count - 1)
-        sample.partition(int(position))
-        below, above = sample[:, int(position)], sample[:, math.ceil(position) :].min(axis=1)
-        found.append(below + (above - below) * (position % 1))
-    return np.array(found)
 
 
 def _assign(scores: np.ndarray, lower: float, upper: float) -> np.ndarray:

@@ -7,7 +7,7 @@ from pymcdm.normalizations import minmax_normalization
 
 from steelyard.errors import ConfigError
 from steelyard.plugins.classifiers import TodimSort, TopBottom
-from steelyard.plugins.classifiers.todim_sort import hazen_percentiles
+from steelyard.plugins.classifiers.percentiles import hazen_percentiles
 from support.screening import matrix_of, plain_dominance
 
 COST, WEIGHTS = np.array([False, True, False]), np.array([0.5, 0.3, 0.2])
@@ -58,10 +58,27 @@ def test_today_joins_a_short_history_and_says_so():
 
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=4), st.floats(0, 100))
 def test_hazen_percentiles_equal_numpy(sizes, percentile):
-    stack = [random_matrix(seed, stocks=size).values for seed, size in enumerate(sizes)]
-    wanted = [0, percentile, 100]
-    expected = np.percentile(np.vstack(stack), wanted, axis=0, method="hazen")
+    stack = [random_matrix(seed, stocks=size) for seed, size in enumerate(sizes)]
+    assert_hazen(stack, [0, percentile, 100])
+
+
+def assert_hazen(stack, wanted):
+    values = np.vstack([matrix.values for matrix in stack])
+    expected = np.percentile(values, wanted, axis=0, method="hazen")
     np.testing.assert_allclose(hazen_percentiles(stack, wanted), expected, atol=1e-12)
+
+
+def test_a_long_history_gives_numpys_percentiles_in_any_order_and_with_any_dates_left_out():
+    rng = np.random.default_rng(0)
+    # The values drift, so the new dates move the percentiles, and they have ties.
+    history = [
+        matrix_of(rng.normal([0, day / 9, -day], size=(rng.integers(1, 9), 3)).round(1))
+        for day in range(200)
+    ]
+    for length in [*range(1, 201), *rng.integers(1, 201, 50)]:
+        assert_hazen(history[:length], [0, 5, 50, rng.uniform(0, 100), 100])
+    assert_hazen(history[::2], [5, 50])
+    assert_hazen(history[:3] + history[4:], [5, 50])
 
 
 @pytest.mark.parametrize(("cost", "classes"), [(0, [-1, 0, 0, 1, 1]), (1, [1, 1, 0, 0, -1])])
