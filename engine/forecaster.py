@@ -18,7 +18,12 @@ class Forecaster:
         model: The risk model.
         window: The strategy's `screening.window`.
         memo: A cache of results, which runs on the same market may share.
+
+    Attributes:
+        in_use: Whether anything has asked for a forecast.
     """
+
+    in_use = False
 
     def __init__(
         self, market: Market, model: ComponentInstance, window: int, memo: dict[Any, Any]
@@ -26,6 +31,7 @@ class Forecaster:
         self._market, self._model, self._window, self._memo = market, model, window, memo
 
     def __call__(self, day: int) -> Forecast:
+        self.in_use = True
         key, memo = ("risk", self._model.identity, self._window, day), self._memo
         forecast: Forecast = memo[key] if key in memo else memo.setdefault(key, self._build(day))
         return forecast

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from steelyard.engine.events import GO_TO_CASH, REBALANCE, SCHEDULED
+from steelyard.engine.events import REBALANCE, SCHEDULED
 
 
 def rebalanced(rebalances: pd.DataFrame) -> np.ndarray:
@@ -17,8 +17,8 @@ def triggered(rebalances: pd.DataFrame) -> np.ndarray:
 
 
 def on_schedule(rebalances: pd.DataFrame) -> np.ndarray:
-    """Whether each date is a scheduled one. Going to cash has a phase only on such a date."""
-    in_place = (rebalances["action"] == GO_TO_CASH) & (rebalances["phase"] != "")
+    """Whether each date is a scheduled one. Closing positions has a phase only on such a date."""
+    in_place = (rebalances["action"] != REBALANCE) & (rebalances["phase"] != "")
     return np.asarray(~triggered(rebalances) | in_place.to_numpy(bool))
 
 

@@ -1,7 +1,8 @@
 """A day's decision: what the schedule and the triggers call for, and the orders that follow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -13,9 +14,13 @@ from steelyard.engine.triggers.asking import Call, Triggers
 from steelyard.engine.triggers.records import Close, GoToCash, Rebalance
 
 Decision = tuple[ev.Decided, Sequence[ev.Noted]]
-Decide = Callable[[int, Book], Decision]
 _SCREENING_SUMMARY = ("phase", "volatility", "n_long", "n_short")
 _SCREENING_TABLES = ("screening", "details", "criterion_weights", "profiles")
+
+
+class Decide(Protocol):
+    def __call__(self, day: int, book: Book, solve: bool = True, /) -> Decision:
+        """A day's targets. Without `solve`, only its screening is wanted."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +51,7 @@ class Decider:
             for kind in (GoToCash, Rebalance, Close)
         )
         if cash:
-            screened = decide(self._ledger.day, self._book(True))[0] if scheduled else None
+            screened = decide(self._ledger.day, self._book(), False)[0] if scheduled else None
             return self._close(cash, ev.GO_TO_CASH, screened)
         if scheduled:
             return self._as_scheduled(decide, closes)
@@ -54,12 +59,14 @@ class Decider:
             return decided
         return self._close(closes, ev.CLOSE_POSITIONS) if closes else None
 
-    def _as_scheduled(self, decide: Decide, overruled: list[Call]) -> ev.Decided:
+    def _as_scheduled(self, decide: Decide, closes: list[Call]) -> ev.Decided:
         ledger = self._ledger
         self._emit(ev.RebalanceDue(ledger.date, ledger.nav))
         unfinished = any(batch.partial and len(batch.stocks) for batch in self._orders.batches)
         decided, notes = decide(ledger.day, self._book(self.state.disturbed or unfinished))
-        for call in overruled:
+        if decided.hold and closes:  # the rules conflict, but the positions are still to be closed
+            return self._close(closes, ev.CLOSE_POSITIONS, decided, notes)
+        for call in closes:
             message = f"{call.message} The scheduled rebalance decides instead."
             notes = [*notes, ev.Noted(ledger.date, "trigger", message)]
         return self._place(decided, notes)
@@ -80,7 +87,11 @@ class Decider:
         return self._place(*self._caused_by(calls, decided, notes))
 
     def _close(
-        self, calls: list[Call], action: str, screened: ev.Decided | None = None
+        self,
+        calls: list[Call],
+        action: str,
+        screened: ev.Decided | None = None,
+        notes: Sequence[ev.Noted] = (),
     ) -> ev.Decided:
         """If it takes the place of a scheduled rebalance, that date's screening is on record."""
         ledger, book, closed = self._ledger, self._book(), self._closed_by(calls)
@@ -101,7 +112,7 @@ class Decider:
                 summary={**decided.summary, **{k: screened.summary[k] for k in _SCREENING_SUMMARY}},
                 tables={k: table for k, table in screened.tables.items() if k in _SCREENING_TABLES},
             )
-        return self._place(*self._caused_by(calls, decided, []), only=closed)
+        return self._place(*self._caused_by(calls, decided, notes), only=closed)
 
     def _caused_by(
         self, calls: list[Call], decided: ev.Decided, notes: Sequence[ev.Noted]

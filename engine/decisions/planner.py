@@ -1,9 +1,10 @@
 """A strategy's decisions over time, worked out ahead of the loop on a pool of threads."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from itertools import islice
 from typing import Any, Self
 
 from steelyard.engine.config.settings import Settings
@@ -11,7 +12,7 @@ from steelyard.engine.data.market import Market
 from steelyard.engine.data.view import Note
 from steelyard.engine.decisions.dates import CannotScreen, DecisionDates
 from steelyard.engine.decisions.record import record
-from steelyard.engine.decisions.threads import thread_pool
+from steelyard.engine.decisions.threads import thread_count, thread_pool
 from steelyard.engine.events import Decided, Noted
 from steelyard.engine.optimization.problem import Book, BookNeeded, Problem
 from steelyard.engine.optimization.rebalance import Posed, Rebalancer, Solved
@@ -20,6 +21,10 @@ from steelyard.engine.schedule import ScheduledDates
 from steelyard.engine.screening import diagnostics
 from steelyard.engine.screening.buffer import with_buffer
 from steelyard.engine.screening.screener import Evaluation, Screened, Screener
+from steelyard.errors import SteelyardError
+from steelyard.store.quality.thresholds import ELIGIBLE_DATES
+
+_AHEAD_PER_THREAD = 4
 
 
 class Planner:
@@ -42,6 +47,7 @@ class Planner:
         self.forecaster = self.screener.forecaster
         self._threads, self._on_screened = threads, on_screened
         self._ahead: dict[int, Future[Solved | Posed | Screened]] = {}
+        self._waiting: Iterator[int] = iter(())
         self._buffered: dict[int, Screened] = {}
         self.dates = DecisionDates(market, settings, days)
 
@@ -68,15 +74,20 @@ class Planner:
         self._cleanup.close()
 
     def work_ahead(self, days: Iterable[int]) -> None:
-        for day in days:
-            if day in self.dates.evaluations:
-                self._ahead[day] = self._pool.submit(self._attempt, day)
+        """Prepare these days on the pool. Each holds a window of returns, so only a few wait."""
+        self._waiting = iter([day for day in days if day in self.dates.evaluations])
+        self._submit(_AHEAD_PER_THREAD * thread_count(self._threads))
 
-    def decide(self, day: int, book: Book) -> tuple[Decided, list[Noted]]:
+    def decide(self, day: int, book: Book, solve: bool = True) -> tuple[Decided, list[Noted]]:
+        """Without `solve`, the record has the day's screening and keeps the book."""
         if day in self.dates.skipped:
             raise self.dates.undecidable(day)
-        found = self._ahead.pop(day).result() if day in self._ahead else self._screened(day)
-        solved = self._finished(found, book)
+        if ahead := self._ahead.pop(day, None):
+            self._submit(1)
+        if solve:
+            solved = self._finished(ahead.result() if ahead else self._screened(day), book)
+        else:
+            solved = self._rebalancer.unsolved(self._screened(day), book)
         place = bisect_left(self.dates.schedule, day)
         previous = self.dates.schedule[place - 1] if place else None
         warnings = self._warnings(solved.screened.evaluation, book.first)
@@ -91,11 +102,17 @@ class Planner:
         """What the solver would be given on a day."""
         return self._rebalancer.pose(self._screened(day), book).constrained.legs.problem
 
+    def _submit(self, count: int) -> None:
+        for day in islice(self._waiting, count):
+            self._ahead[day] = self._pool.submit(self._attempt, day)
+
     def _earlier(self, day: int) -> list[Evaluation]:
-        return [found for past, found in self.dates.evaluations.items() if past < day]
+        found = list(self.dates.evaluations.values())
+        return found[: bisect_left(found, day, key=lambda evaluation: evaluation.day)]
 
     def _warnings(self, today: Evaluation, first: bool) -> list[Note]:
-        counts = [len(found.matrix.tickers) for found in [*self._earlier(today.day), today]]
+        recent = [*self._earlier(today.day)[-ELIGIBLE_DATES:], today]
+        counts = [len(found.matrix.values) for found in recent]
         return [
             *diagnostics.data_notes(self.market, today.day, self.settings.screening.window, counts),
             *(diagnostics.small_units(today.matrix, self.screener.weigh) if first else ()),
@@ -127,6 +144,9 @@ class Planner:
             posed = self._rebalancer.pose(screened, None)
             return self._rebalancer.solve(posed)
         except BookNeeded:
+            if self.forecaster.in_use:  # by something that comes after the book is read
+                with suppress(SteelyardError):  # it comes again if this day needs the forecast
+                    self.forecaster(day)
             return posed or screened
 
     def _finished(self, found: Solved | Posed | Screened, book: Book) -> Solved:

@@ -48,7 +48,7 @@ class Replay:
         rows = order[firsts][wanted[order[firsts]]]
         self._days, self._stocks, self._weights = days[rows], stocks[rows], weights[rows]
 
-    def decide(self, day: int, book: Book) -> tuple[Decided, list[Noted]]:
+    def decide(self, day: int, book: Book, solve: bool = True) -> tuple[Decided, list[Noted]]:
         """On a day that is not in the table, a trigger has asked for the last weights again."""
         market, listed = self._market, self.days[np.searchsorted(self.days, day, "right") - 1]
         rows = slice(*np.searchsorted(self._days, [listed, listed + 1]))

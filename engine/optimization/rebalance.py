@@ -96,17 +96,10 @@ class Rebalancer:
 
     def pose(self, screened: Screened, book: Book | None) -> Posed:
         """Apply the rules. With no book, one that reads it raises BookNeeded."""
-        screened = self._candidates(screened)
-        evaluation, rules = screened.evaluation, self.components.rules
-        regime, window = evaluation.matrix.regime, self.settings.screening.window
-        day, past = evaluation.day, evaluation.matrix._past
-        view = MarketView(
-            self.market, day, evaluation.stocks, regime, window, self._forecaster, past
-        )
-        ranking = _for_all_in_view(screened, screened.classification.ranking, np.nan)
+        screened, rules = self._candidates(screened), self.components.rules
+        view, mandate = self._mandate(screened, book)
         if self.settings.risk is not None:
             view.risk()  # so that it is recorded, whether or not anything uses it
-        mandate = Mandate(self._unconstrained(screened, view, book), ranking, view)
         constrained = mandate.under(rules)
         require_support(self.components, constrained)
         notes = (*notes_of(view, "rule"), *plugin_notes(self.components, constrained))
@@ -122,6 +115,19 @@ class Rebalancer:
             note = Note("held", f"Held the book: {describe_conflict(conflict)}.")
             return Posed(screened, constrained, False, (*notes, note))
         raise conflict_error(conflict)
+
+    def unsolved(self, screened: Screened, book: Book) -> Solved:
+        """The date with no rules and no solution, for a record of its screening."""
+        return Solved(screened, self._mandate(screened, book)[1].under([]), None, math.nan, ())
+
+    def _mandate(self, screened: Screened, book: Book | None) -> tuple[MarketView, Mandate]:
+        day, stocks = screened.evaluation.day, screened.evaluation.stocks
+        matrix, window = screened.evaluation.matrix, self.settings.screening.window
+        view = MarketView(
+            self.market, day, stocks, matrix.regime, window, self._forecaster, matrix._past
+        )
+        ranking = _for_all_in_view(screened, screened.classification.ranking, np.nan)
+        return view, Mandate(self._unconstrained(screened, view, book), ranking, view)
 
     def _candidates(self, screened: Screened) -> Screened:
         uses_window = optional_member(self.components.objective.instance, "uses_window")

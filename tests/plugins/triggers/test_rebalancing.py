@@ -1,5 +1,6 @@
 """Triggers in whole backtests."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -113,6 +114,30 @@ def test_restoring_the_budgets_is_outside_the_turnover_limit(cause, small_store,
     assert forced[forced > 0].tolist() == approx((gaps / 2)[forced > 0].tolist())
     assert (table["turnover"] - forced).max() == approx(0.1)
     assert cause != "flow" or (forced > 0).sum() == 1
+
+
+def impossible_after_november(problem, view):
+    everything = np.ones(len(problem.tickers))
+    late = view.date > pd.Timestamp("2019-11-30")
+    return problem.constrain("none", long=everything, upper=0.1) if late else problem
+
+
+@pytest.mark.parametrize(("action", "hold"), [("cash", False), ("close", True)])
+def test_conflicting_rules_on_a_scheduled_date_do_not_keep_a_trigger_waiting(
+    action, hold, small_store, tmp_path
+):
+    def at_year_end(view, book, events):
+        if view.date == pd.Timestamp("2019-12-31"):
+            return steelyard.Close(book.weights.index[:1]) if hold else steelyard.GoToCash()
+
+    settings = {"end": "2020-01-10", "rules.own": impossible_after_november, "conflicts.hold": hold}
+    run = steelyard.backtest("esg", small_store, SPAN | settings | {"triggers.own": at_year_end})
+    assert run.rebalances["action"].tolist() == ["rebalance", action]
+    counts = run.positions.groupby("date").size().reindex(run.nav["date"], fill_value=0)
+    assert counts["2019-12-31"] == (counts["2019-12-30"] - 1 if hold else 0)
+    assert on(run.screening, [pd.Timestamp("2019-12-31")])["score"].notna().sum() > 50
+    assert ("held" in run.notes["kind"].tolist()) == hold
+    run.write(tmp_path / "run")
 
 
 def test_explain_and_the_report_name_the_cause(run, tmp_path):
