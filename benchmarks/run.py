@@ -11,6 +11,7 @@ from pathlib import Path
 def main(names: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: steps are compared on one thread
     import processes
+    import routines
     import steps
     from bench import Data
 
@@ -19,6 +20,8 @@ def main(names: list[str]) -> None:
         steps.lanes,
         processes.whole,
         processes.session,
+        routines.paper,
+        routines.daily,
         processes.threads,
         processes.pool,
         processes.scale,

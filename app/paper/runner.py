@@ -1,8 +1,8 @@
 """One `paper run`: resume the loop, and commit whole days."""
 
 import datetime
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -19,6 +19,7 @@ from steelyard.paper.checksums import DataChecksums
 from steelyard.paper.completeness import Completeness, Gap
 from steelyard.paper.doubts import Doubts
 from steelyard.paper.restatements import Restatements
+from steelyard.paper.screening_cache import Results, ScreeningCache
 from steelyard.paper.setup import Built, Setup
 from steelyard.paper.state import AccountRepository, encode_loop_state
 from steelyard.runs.assemble import assets_of
@@ -63,10 +64,15 @@ class Outcome:
 
 
 def planner_from(
-    market: Market, built: Built, day: int, threads: int | None, on_screened: Progress | None
+    market: Market,
+    built: Built,
+    day: int,
+    threads: int | None,
+    on_screened: Progress | None,
+    results: Results | None = None,
 ) -> Planner:
     settings = market.settings.model_copy(update={"start": market.days[day].item()})
-    return Planner(market, built.components, settings, threads, None, on_screened)
+    return Planner(market, built.components, settings, threads, results, on_screened)
 
 
 def resume(
@@ -189,17 +195,27 @@ class Runner(Supervisor):
             past = self._repository.events("booked", "filled", "decided", "closed")
             account.loop.history.recall(past, account.capital)
         first = decisions[0] if decisions else account.first_day
-        planner = planner_from(market, built, first, self._threads, self._on_screened)
         with ExitStack() as stack:
             # The days between decisions need no screening, unless a trigger asks for a rebalance.
-            screened = cache(lambda: stack.enter_context(planner))
+            screened = cache(lambda: stack.enter_context(self._screened(built, first)))
             if decisions:
-                screened().work_ahead(planner.dates.decision_days())
+                screened().work_ahead(screened().dates.decision_days())
             stack.callback(self._warn_of_late_orders)
             stack.callback(self._commit)  # the days before an error are kept
             last = len(market.days) - 1
             account.loop.run(last, decisions, lambda *due: screened().decide(*due), self)
         return self._gap
+
+    @contextmanager
+    def _screened(self, built: Built, first: int) -> Iterator[Planner]:
+        """A planner that has screened the dates that earlier runs had not."""
+        market, path = self._market, self._repository.file.path
+        kept = ScreeningCache(path, market, built.components, built.schedule.days_in(market))
+        results = kept.load(before=first)
+        planner = planner_from(market, built, first, self._threads, self._on_screened, results)
+        with planner:
+            kept.save(results)
+            yield planner
 
     def may_start(self, day: int) -> bool:
         market = self._market

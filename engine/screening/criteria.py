@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from functools import partial
-from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +61,7 @@ class Criteria:
         )
         regime, risk = components.regime.identity, components.risk.identity
         # Item i is all that the first i criteria, on this date and the earlier ones, depend on.
-        self.identities = [f"{regime} {risk} {sha256(self.schedule.tobytes()).hexdigest()}"]
+        self.identities = [f"{regime} {risk} {components.schedule.identity}"]
         for component, _ in components.criteria:
             self.identities.append(f"{self.identities[-1]} {component.key!r} {component.identity}")
         self._inputs = [{"regime": regime, "risk": risk, "past": own} for own in self.identities]

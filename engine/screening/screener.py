@@ -145,7 +145,7 @@ class Screener:
         return self.market.assets(day)[within].to_numpy(object).take(stocks)
 
     def classify(self, evaluation: Evaluation, earlier: Sequence[Evaluation]) -> Screened:
-        """Weigh the criteria and classify the stocks, with the `earlier` dates as history."""
+        """Weigh the criteria and classify the stocks, with all `earlier` dates as history."""
         classifier, date = self.components.classifier, evaluation.matrix.date
 
         def compute() -> tuple[np.ndarray, Classification, list[Note]]:
@@ -157,8 +157,7 @@ class Screener:
             )
             return weights, classes, [Note("weighting", note) for note in matrix._notes]
 
-        days = tuple(past.day for past in [*earlier, evaluation])
-        weights, classes, notes = self._memo.get(self._identity, days, compute)
+        weights, classes, notes = self._memo.get(self._identity, evaluation.day, compute)
         return Screened(replace(evaluation, notes=(*evaluation.notes, *notes)), weights, classes)
 
     def weigh(self, matrix: DecisionMatrix) -> np.ndarray:
