@@ -41,6 +41,7 @@ nav:
       - docs/checks.md
       - docs/criteria.md
       - docs/analysis.md
+      - docs/universe.md
       - docs/books.md
       - docs/rules.md
       - docs/triggers.md
@@ -51,6 +52,7 @@ nav:
       - CONTRIBUTING.md
   - Reference:
       - docs/strategy.md
+      - docs/shipped-strategies.md
       - docs/data.md
       - docs/execution.md
       - docs/costs.md
@@ -61,6 +63,7 @@ nav:
       - docs/method.md
       - docs/optimisation.md
       - docs/swarm.md
+      - docs/risk-models.md
       - docs/attribution.md
       - docs/inference.md
       - docs/replication.md
