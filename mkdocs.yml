@@ -46,7 +46,9 @@ nav:
       - docs/rules.md
       - docs/triggers.md
       - docs/risk.md
-      - docs/report.md
+      - docs/execution.md
+      - docs/costs.md
+      - docs/attribution.md
       - docs/studies.md
       - docs/upgrading.md
       - CONTRIBUTING.md
@@ -54,9 +56,8 @@ nav:
       - docs/strategy.md
       - docs/shipped-strategies.md
       - docs/data.md
-      - docs/execution.md
-      - docs/costs.md
       - docs/results.md
+      - docs/report.md
       - docs/reference.md
       - docs/architecture.md
   - Method:
@@ -64,7 +65,6 @@ nav:
       - docs/optimisation.md
       - docs/swarm.md
       - docs/risk-models.md
-      - docs/attribution.md
       - docs/inference.md
       - docs/replication.md
       - docs/performance.md
