@@ -263,6 +263,7 @@ def _test_caveats(tests: pd.DataFrame, resamples: int) -> list[str]:
     if len(close := tests[(tests["p_holm"] - SIGNIFICANCE).abs() < 2 * error]):
         caveats.append(
             f"For {format_list(close['run'], 1)}, a corrected p-value is so close to 5% that other "
-            "resamples could change the verdict. Raise study.resamples: no run is repeated."
+            "resamples could change the verdict. Raise study.resamples, which does not repeat "
+            "any run."
         )
     return caveats

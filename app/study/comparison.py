@@ -10,7 +10,7 @@ from steelyard.inference import SIGNIFICANCE, sharpe_test, variance_test
 from steelyard.runs.record import RunRecord
 
 _TESTS = {"sharpe": sharpe_test, "log_variance": variance_test}
-OWN_RATES = "The runs have different `risk_free` rates. Each is measured over its own."
+OWN_RATES = "The runs have different `risk_free` rates. Each run uses its own rate."
 _CLUSTERING = (
     "The variance test rejects too often when volatility clusters, as in a crash. Check a "
     "difference in variance with longer blocks: `steelyard compare --block`."

@@ -23,7 +23,7 @@ TITLES = {
     "tests": "Ledoit–Wolf tests (section 6.4.2)",
     "wealth": "Wealth at each month's end",
     "walk_forward": "The walk-forward beside the best run in hindsight",
-    "walk_forward_wealth": "Wealth of the walk-forward and of hindsight",
+    "walk_forward_wealth": "Wealth of the walk-forward and of the best run in hindsight",
     "choices": "The walk-forward's choices",
     "weights_by_phase": "Criterion weights by market phase (Table 3)",
     "criterion_weights": "Criterion weights on each date (Figure 2)",

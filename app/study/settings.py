@@ -142,7 +142,9 @@ def _by_label(given: Any, key: str, where: str) -> dict[str, Table]:
     if isinstance(given, list) and all(isinstance(name, str) for name in given):
         labelled = {Path(name).stem: name for name in given}
         if len(labelled) < len(given):
-            raise ConfigError(f"{where}: two have the same name. Give them labels, in a table.")
+            raise ConfigError(
+                f"{where}: two entries have the same name. Give them labels in a table."
+            )
         given = labelled
     values = given.values() if isinstance(given, dict) else ()
     if not values or not all(isinstance(entry, str | dict) for entry in values):

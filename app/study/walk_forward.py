@@ -29,14 +29,16 @@ from steelyard.workspace import Workspace, components_of
 HINDSIGHT, AVERAGE = "hindsight", "average"
 _ACCOUNT_KEYS = "costs execution capital flows currency calendar as_of risk_free measures"
 _VARIED = {
-    "universe": "The runs differ in `universe`, so the walk-forward's is the whole store.",
-    "benchmark": "The runs differ in `benchmark`. The walk-forward has the first run's.",
+    "universe": "The runs differ in `universe`, so the walk-forward uses the whole store.",
+    "benchmark": "The runs differ in `benchmark`. The walk-forward uses that of the first run.",
 }
 _DRIFTED = (
     "Where a chosen run closed single positions or kept its book, the walk-forward trades to that "
     "run's weights of the day. Orders that were still open then are lost."
 )
-_FAILED = "The walk-forward cannot choose the runs that failed, which was not known at the time."
+_FAILED = (
+    "The walk-forward leaves out the failed runs, although their failure was not known at the time."
+)
 
 
 class WalkForward:
@@ -47,12 +49,14 @@ class WalkForward:
         self._settings, self._folder = study.settings.walk_forward, folder
         self._planned, where = len(strategies), f"{study.where}walk_forward"
         if len(strategies) < 2:
-            raise ConfigError(f"{where} chooses among runs, and there is one. Add to the grid.")
+            raise ConfigError(
+                f"{where} chooses among runs, but the study has only one. Add to the grid."
+            )
         for key in _ACCOUNT_KEYS.split():
             if _differ(strategies, key):
                 raise ConfigError(
                     f"{where} trades every choice in one account, but the runs differ in `{key}`. "
-                    "Give them all the same, under [set]."
+                    "Give them all the same value under [set]."
                 )
         self._caveats = [text for key, text in _VARIED.items() if _differ(strategies, key)]
         self._strategy = replace(_account(strategies), name=f"{study.name}, walk-forward")

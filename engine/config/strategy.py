@@ -99,7 +99,7 @@ def load_strategy(source: Source | None, *overrides: Mapping[str, Any]) -> Strat
     layers += [("", nest(name_objects(layer, objects)), Path()) for layer in (own, *overrides)]
     if any("extends" in layer and not where for where, layer, _ in layers):
         raise ConfigError(
-            "extends can only be set in a file or a dict. Run the strategy that you mean."
+            "extends can only be set in a file or a dict. To run another strategy, name it instead."
         )
     table: Table = {}
     known: set[tuple[str, str]] = set()

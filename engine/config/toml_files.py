@@ -63,7 +63,8 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             if text[0] in "[{\"'":
                 raise ConfigError(
                     f"--set {assignment}: the value is not valid TOML. Quote the text inside a "
-                    f'list or table, and the whole for your shell: --set \'{key}=["a", "b"]\'.'
+                    "list or table, and quote the whole argument for your shell: "
+                    f'--set \'{key}=["a", "b"]\'.'
                 ) from error
             parsed[key] = text
     return parsed

@@ -68,7 +68,7 @@ class Doubts:
             oldest = int(ages.argmax())
             message = (
                 f"The attribute {self._name} is far older than its usual {self._usual:.0f} days "
-                f"for {old.sum()} of {len(old)} stocks: that of "
+                f"for {old.sum()} of {len(old)} stocks: the value for "
                 f"{self._data.ticker_on(ids[oldest], day)} is from {dates[oldest]}. Import newer "
                 "values, or set `max_age`."
             )

@@ -42,6 +42,6 @@ class InterestRate:
         if not len(known) or day - known[-1] <= longest + RATE_GRACE:
             return ""
         return (
-            f"The interest rate {self._name!r} has had no new value since {known[-1]}, so that one "
-            "is still used. Import the later ones."
+            f"The interest rate {self._name!r} has had no new value since {known[-1]}, so the old "
+            "value is still used. Import later values."
         )

@@ -48,8 +48,8 @@ def trading_span(snapshot: Snapshot, settings: Settings, since: np.datetime64 | 
     if not _were_closed(snapshot, days[days > dates[-1]], calendar):
         near = days[-1] <= dates[-1] + MAX_PRICE_AGE
         raise DataError(
-            f"end is {end}, but the store's prices stop on {dates[-1]}. Import newer prices, or "
-            f"set an earlier `end`, or none.{f' {_IF_CLOSED}' * bool(near)}"
+            f"end is {end}, but the store's prices stop on {dates[-1]}. Import newer prices, set "
+            f"an earlier `end`, or remove `end`.{f' {_IF_CLOSED}' * bool(near)}"
         )
     return days
 
@@ -84,8 +84,8 @@ def span_caveats(snapshot: Snapshot, settings: Settings, days: np.ndarray) -> li
             )
         elif len(rest) <= _FEW_SESSIONS and _were_closed(snapshot, rest, calendar) is None:
             caveats.append(
-                f"The last month is in no monthly measure: the prices stop on {days[-1]}, and "
-                f"{calendar} trades until {rest[-1]}. {_IF_CLOSED}"
+                "The last month is left out of the monthly measures: the prices stop on "
+                f"{days[-1]}, and {calendar} trades until {rest[-1]}. {_IF_CLOSED}"
             )
     return list(filter(None, caveats))
 

@@ -128,7 +128,7 @@ class MarketView(PriceView):
         """
         market, wanted = self._market, as_day(date)
         today = market.days[self._day]
-        check(bool(wanted <= today), f"a date up to its own, {today}", str(wanted))
+        check(bool(wanted <= today), f"a date on or before its own, {today}", str(wanted))
         if (day := market.day_of(wanted)) < 0:
             raise self._short_history(f"the prices of {wanted}")
         view = copy.copy(self)  # it shares the notes
@@ -271,8 +271,9 @@ class MarketView(PriceView):
         check(valid, "a min_periods from 0 to periods", min_periods)
         if (count := len(found.index.unique("date"))) < min_periods:
             raise ShortHistory(
-                f"it needs the returns after {min_periods} screened dates by {self.date:%Y-%m-%d}, "
-                f"and has those after {count}. Start later, or lower min_periods."
+                f"it needs {min_periods} screened dates whose later returns are known by "
+                f"{self.date:%Y-%m-%d}, but it has only {count}. Start later, or lower "
+                "min_periods."
             )
         return found
 

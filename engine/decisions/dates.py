@@ -63,8 +63,8 @@ class DecisionDates:
             raise self._too_little_history(
                 f"start is {start}, but there is too little history to decide before "
                 f"{self.market.days[earliest]}: it takes {self.settings.screening.window} daily "
-                f"returns, then {self.settings.screening.warmup} screened dates. Start then, drop "
-                "`start`, or import earlier data."
+                f"returns, then {self.settings.screening.warmup} screened dates. Start on that "
+                "date, remove `start`, or import earlier data."
             )
         return days
 
@@ -77,5 +77,5 @@ class DecisionDates:
         return DataError(
             f"There can be no rebalance on {self.market.days[day]}: {self.skipped[day]}. Import "
             "the missing data. Without it, the last possible rebalance is on "
-            f"{self.market.days[possible]}: keep `start` and `end` within that."
+            f"{self.market.days[possible]}: set `start` and `end` no later than that."
         )

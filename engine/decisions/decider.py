@@ -79,7 +79,7 @@ class Decider:
         try:
             decided, notes = decide(ledger.day, book)
         except CannotScreen as error:
-            message = f"{calls[0].message} There can be none today, since {error}."
+            message = f"{calls[0].message} No rebalance is possible today, since {error}."
             self._emit(ev.Noted(ledger.date, "trigger_skipped", message))
             return None
         if decided.hold and self._closed_by(calls).any():

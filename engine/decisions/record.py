@@ -93,7 +93,9 @@ def _notes(solved: Solved, book: Book, forced: float, market: Market) -> list[No
     priced = int(market.quotes.fresh[evaluation.stocks, evaluation.day].sum())
     if 2 * priced < len(evaluation.stocks):
         share = f"{priced} of {len(evaluation.stocks)} stocks"
-        notes.append(("stale_data", f"Only {share} have a price today; the rest use their last."))
+        notes.append(
+            ("stale_data", f"Only {share} have a price today. The others use their last price.")
+        )
     notes.append(("classifier", solved.screened.classification.note))
     for leg, name in ((LONG, "long"), (SHORT, "short")) if solved.solution else ():
         if count := int((legs.filled & (problem.side == leg)).sum()):
@@ -107,7 +109,7 @@ def _notes(solved: Solved, book: Book, forced: float, market: Market) -> list[No
     if forced and problem.max_turnover is not None:
         banned = ban_has_changed(book, problem)
         kind, cause = ("ban", "A ban") if banned else ("restored", "Restoring the budgets")
-        notes.append((kind, f"{cause} forces turnover of {forced:.4g}, outside the limit."))
+        notes.append((kind, f"{cause} forces turnover of {forced:.4g}, exempt from the limit."))
     said = [*evaluation.notes, *(Note(*note) for note in notes), *solved.notes]
     return list(dict.fromkeys(_as_sentence(note) for note in said if note.message))
 

@@ -92,7 +92,9 @@ def unreachable_risk(problem: ProblemBase) -> str:
             sizes = least_risk(polytope, np.zeros(len(polytope.caps)), polytope.caps)
             risk = problem.risk(limit.relative)
             if sizes is not None and (least := risk.deviation(polytope.net(sizes))) > limit.upper:
-                found = f"{limit.label!r} is {least:.4g} at least, and may be {limit.upper:g}"
+                found = (
+                    f"{limit.label!r} is at least {least:.4g}, but must be at most {limit.upper:g}"
+                )
                 return found + _likely_cause(problem, limit)
     return ""
 

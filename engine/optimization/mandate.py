@@ -201,9 +201,9 @@ def _shortfall(problem: Problem) -> str:
         largest = np.sort(caps[caps > 0])[::-1][:most]
         if largest.sum() < budget - 1e-11:
             if not len(largest):
-                return f"the {leg} leg needs {budget:g}, and no stock may be held {leg}"
+                return f"the {leg} leg needs {budget:g}, but no stock may be held {leg}"
             stocks = format_count(len(largest), "stock")
-            return f"the {leg} leg needs {budget:g}, and its {stocks} can hold {largest.sum():g}"
+            return f"the {leg} leg needs {budget:g}, but its {stocks} can hold {largest.sum():g}"
     return ""
 
 
@@ -211,13 +211,13 @@ def _unreachable_limit(problem: Problem) -> str:
     """A limit that the caps and budgets alone put out of reach, if there is one."""
     most = problem.max_turnover
     if most is not None and (least := _least_turnover(problem)) > most + SLACK:
-        return f"turnover is {least:.4g} at least, and may be {most:.4g}"
+        return f"turnover is at least {least:.4g}, but must be at most {most:.4g}"
     for row in problem.constraints:
         highest, lowest = _highest(problem, row, 1), -_highest(problem, row, -1)
         if highest < row.lower - SLACK:
-            return f"{row.label!r} can be {highest:.4g} at most, and must be {row.lower:g}"
+            return f"{row.label!r} is at most {highest:.4g}, but must be at least {row.lower:g}"
         if lowest > row.upper + SLACK:
-            return f"{row.label!r} is {lowest:.4g} at least, and may be {row.upper:g}"
+            return f"{row.label!r} is at least {lowest:.4g}, but must be at most {row.upper:g}"
     return unreachable_risk(problem)
 
 

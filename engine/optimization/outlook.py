@@ -90,7 +90,10 @@ class Outlook:
         cash, debt = total("cash"), total("debt")
         if free_cash and cash + debt < 0:  # that is not convex
             debt = -cash
-            self._note("Cash earns more than debt costs, so debt is optimised at the rate on cash.")
+            self._note(
+                "Cash earns more than debt costs, so the optimiser uses the rate on cash for "
+                "debt too."
+            )
         impact, short = total("impact") * np.sqrt(nav), total("short") * days
         return ConvexCost(total("buy"), total("sell"), impact, short, cash * days, debt * days)
 

@@ -70,13 +70,13 @@ class Frame:
         following = days[row + 1 : row + 2]
         if is_overdue(np.array([age]), usual):
             view.note(
-                f"{self._key} has no recent row, so that of {days[row]} is used. Add "
+                f"{self._key} has no recent row, so the row of {days[row]} is used. Add "
                 "later rows, or set `max_age` or `end`."
             )
         elif age > 7 and _ends_this_month(following, today):
             view.note(
-                f"{self._key} dates a row {following[0]}, just after this decision, so "
-                f"that of {days[row]} is used. If the values were known by the month's last "
+                f"{self._key} has a row dated {following[0]}, just after this decision, so the "
+                f"row of {days[row]} is used. If the values were known by the month's last "
                 "trading day, date them on that day."
             )
         elif self._on_first_days and age < usual - 7:

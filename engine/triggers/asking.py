@@ -90,7 +90,7 @@ class Triggers:
         left &= ~np.isnan(ledger.market.quotes.close[:, ledger.day])
         for call in calls:
             left[call.stocks] = False
-        found, reason = [], "It did so earlier, and shares are left or have come back."
+        found, reason = [], "It asked for this earlier, but some shares remain or have come back."
         for label in dict.fromkeys(history.closed_by[left]):
             stocks = np.flatnonzero(left & (history.closed_by == label))
             close = Close(ledger.names[stocks].tolist(), reason)
@@ -112,7 +112,7 @@ class Triggers:
         for name in (name for name, stock in zip(names, stocks, strict=True) if stock < 0):
             if name not in (known := ledger.market.vocabulary("ticker")):
                 hint = suggest(name, known, most=0)
-                fault = f"asked to close {name!r}, which is no ticker in the store. {hint}"
+                fault = f"asked to close {name!r}, which is not a ticker in the store. {hint}"
                 raise trigger.contract_error(ledger.date, fault.rstrip(" .?"))
         stocks = np.unique(stocks[(stocks >= 0) & kept[stocks]])
         request = Close(ledger.names[stocks].tolist(), request.reason)

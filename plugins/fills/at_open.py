@@ -35,14 +35,14 @@ class AtOpen(AtClose):
             )
         for ticker in view.tickers[doubts.odd]:
             view.note(
-                f"The opens of {ticker} lie to one side of its closes on nearly every day. Check "
-                "that both are adjusted alike.",
+                f"The opens of {ticker} are on the same side of its closes on nearly every day. "
+                "Check that both are adjusted alike.",
                 ticker,
             )
         for ticker in view.tickers[doubts.unusable]:
             view.note(
-                f"The open of {ticker} is missing or implausible on {view.date:%Y-%m-%d}, so "
-                "whatever it trades fills at the close.",
+                f"The open of {ticker} is missing or implausible on {view.date:%Y-%m-%d}, so any "
+                "order in it fills at the close.",
                 ticker,
             )
         prices = np.where(doubts.unusable, orders.prices, bars[0][-1])

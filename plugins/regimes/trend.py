@@ -76,6 +76,7 @@ def _require_complete(benchmark: pd.Series) -> pd.Series:
     if benchmark.hasnans:
         last = benchmark.index[benchmark.isna()][-1]
         raise ShortHistory(
-            f"it needs {len(benchmark)} trading days of the benchmark, which lacks {last:%Y-%m-%d}."
+            f"it needs {len(benchmark)} trading days of the benchmark, which has no value on "
+            f"{last:%Y-%m-%d}."
         )
     return benchmark

@@ -40,7 +40,7 @@ class AttributeLimit:
         bounds(*self._limits())
         at_least(0, max_age=self.max_age, relative=self.relative)
         if not isinstance(self.missing, str) and math.isinf(self.missing):
-            raise ValueError('missing must be a finite number, "exclude" or "error"')
+            raise ValueError('missing must be a finite number, "exclude", "benchmark" or "error"')
 
     def __call__(self, problem: Problem, view: MarketView) -> Problem:
         net, unit = self.measure == "net", 1.0
@@ -64,8 +64,9 @@ class AttributeLimit:
             return self.min, self.max
         if self.relative == 1 or (self.min, self.max) != (None, None):
             raise ValueError(
-                "relative is a ceiling below 1 or a floor above 1, and stands alone. For any other "
-                "bounds, set relative = true and give min or max as multiples of the benchmark's"
+                "relative is a ceiling below 1 or a floor above 1, and cannot be combined with "
+                "min or max. For any other bounds, set relative = true and give min or max as "
+                "multiples of the benchmark's"
             )
         return (self.relative, None) if self.relative > 1 else (None, self.relative)
 

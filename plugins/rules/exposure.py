@@ -42,7 +42,7 @@ class Exposure:
     def __call__(self, problem: Problem, view: MarketView) -> Problem:
         groups = view.assets[self.column].to_numpy(object)
         if self.optional and not (groups != "").any():
-            view.note(f"No stock has a known {self.column}, so none is limited.")
+            view.note(f"No stock has a known {self.column}, so this rule is skipped.")
             return problem
         problem = self._handle_missing(problem, view)
         require_known(view, self.column, self.only)
@@ -86,7 +86,7 @@ class Exposure:
             return problem
         if eligible.any():
             stocks = format_list(view.tickers[eligible])
-            view.note(f"With no known {self.column}, not held: {stocks}.")
+            view.note(f"These stocks have no known {self.column}, so they are not held: {stocks}.")
         caps = np.where(blank, 0.0, np.inf)
         return problem.cap(caps, caps)
 

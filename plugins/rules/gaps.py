@@ -50,7 +50,10 @@ def handle_missing(
     if affected.any():
         outcome = f"not held{'' if shorts else ' long'}"
         outcome = outcome if isinstance(missing, str) else f"counted at {missing:g}"
-        view.note(f"With no {values.name}, {outcome}: {format_list(view.tickers[affected])}.")
+        view.note(
+            f"These stocks have no {values.name}, so they are {outcome}: "
+            f"{format_list(view.tickers[affected])}."
+        )
     if not isinstance(missing, str):
         return problem, values.fillna(missing).to_numpy()
     caps = np.where(gaps, 0.0, np.inf)

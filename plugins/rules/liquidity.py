@@ -29,6 +29,9 @@ class Liquidity:
         traded = average_traded_value(view, self.days)
         unknown = (traded == 0) & (~np.isnan(problem.scores) | (problem.candidates == "all"))
         if unknown.any():
-            view.note(f"With no recent volume, not held: {format_list(view.tickers[unknown])}.")
+            view.note(
+                "These stocks have no recent volume, so they are not held: "
+                f"{format_list(view.tickers[unknown])}."
+            )
         caps = self.share * traded / problem.book.nav
         return problem.cap(caps, caps)

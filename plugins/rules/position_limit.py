@@ -47,7 +47,10 @@ class PositionLimit:
             return problem
         most, net = self.active, problem.benchmark_multiple()
         if len(absent := members.index[(rows < 0) & (abs(net) * members.to_numpy() > most)]):
-            view.note(f"With too few prices, exempt from the active limit: {format_list(absent)}.")
+            view.note(
+                "These stocks have too few prices, so they are exempt from the active limit: "
+                f"{format_list(absent)}."
+            )
         for i in np.flatnonzero(abs(net) * weights > most).tolist():
             least = net * weights[i] - math.copysign(most, net)
             problem = problem.require_position(view.tickers[i], least)

@@ -97,7 +97,7 @@ class Restrictions:
             if doubtful.any():
                 outcome = "covered by" if self.unknown == "covered" else "outside"
                 view.note(
-                    f"With no known {scope}, taken to be {outcome} the rule on "
+                    f"These stocks have no known {scope}, so they count as {outcome} the rule on "
                     f"{format_list(sorted(names))}: {format_list(assets.index[doubtful])}."
                 )
         listed = view.resolve(self._in_force(view.date).get("ticker", ()))
@@ -156,8 +156,8 @@ def read_restrictions(path: str | Path, *, ban: bool) -> Restrictions:
     endless = {(entry.name, entry.start) for entry in rows if entry.end == datetime.date.max}
     if len(endless) > len({name for name, _ in endless}):
         remarks.append(
-            "names recur in rows with no end, and such a row never expires. If each date has a "
-            "whole list of its own, add an `end` column"
+            "some names are repeated in rows with no end, and such a row never expires. If each "
+            "date has a whole list of its own, add an `end` column"
         )
     return Restrictions(rows, source=Path(path).name, remarks=remarks)
 

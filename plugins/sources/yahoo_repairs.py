@@ -27,7 +27,8 @@ def adjust_for_splits(bars: pd.DataFrame, dividends: pd.DataFrame) -> list[str]:
             dividends.loc[dividends["date"].isin(days), "value"] /= ratio
             warnings.append(
                 f"Yahoo has not adjusted its prices from {days[0]:%Y-%m-%d} for the split of "
-                f"{ratio:g} on {date:%Y-%m-%d}. They and their dividends are taken as traded"
+                f"{ratio:g} on {date:%Y-%m-%d}. Those prices and their dividends are treated as "
+                "unadjusted"
             )
     return warnings
 

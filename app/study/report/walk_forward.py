@@ -67,4 +67,4 @@ def _choices(info: StudyInfo, walk: WalkForwardInfo, choices: pd.DataFrame) -> H
     shown = table(["Date", "Run", measure.title, "Months", "In effect from"], rows, left=2)
     if len(rows) > _MANY_CHOICES:
         return collapsed(TITLES["choices"], shown)
-    return panel(TITLES["choices"], "Each rests only on the months up to its date.", shown)
+    return panel(TITLES["choices"], "Each choice uses only the months up to its date.", shown)

@@ -185,7 +185,7 @@ def test_too_few_months_are_said_so(done, tmp_path):
     ("overrides", "message"),
     [
         ({"study.grid.costs.commission.bps": [0, 5]}, "differ in `costs`"),
-        ({"criteria.momentum.months": 4}, "there is one"),
+        ({"criteria.momentum.months": 4}, "has only one"),
         ({"study.walk_forward.measure": "sharp"}, "Did you mean 'sharpe'"),
         ({"study.walk_forward.every": 0}, "walk_forward.every"),
         ({"study.walk_forward.evry": 1}, "Did you mean 'every'"),

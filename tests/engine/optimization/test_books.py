@@ -84,7 +84,7 @@ def test_an_average_uses_the_actual_size_of_its_leg():
 
 
 def test_a_conflict_in_a_flexible_book_names_its_limit():
-    with pytest.raises(ConflictError, match="can be 80 at most, and must be 90"):
+    with pytest.raises(ConflictError, match="is at most 80, but must be at least 90"):
         run_fund({"esg_floor": {"min": 90}}, book(1.3, 0.3, "at_most"))
 
 

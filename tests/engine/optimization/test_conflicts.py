@@ -37,8 +37,8 @@ def test_a_conflict_names_only_the_guilty():
 @pytest.mark.parametrize(
     ("rules", "detail"),
     [
-        ({"esg_floor": {"min": 76}}, "can be 75 at most, and must be 76"),
-        ({"attribute_limit": {"name": "carbon", "max": 39}}, "is 40 at least, and may be 39"),
+        ({"esg_floor": {"min": 76}}, "is at most 75, but must be at least 76"),
+        ({"attribute_limit": {"name": "carbon", "max": 39}}, "at least 40, but must be at most 39"),
     ],
 )
 def test_a_conflict_says_how_far_a_limit_is_out_of_reach(rules, detail):
@@ -105,7 +105,7 @@ def test_a_conflict_says_how_much_turnover_would_do():
     rules = {"exclude": {"sectors": ["Banks"], "start": "2020-02-28"}}
     with pytest.raises(ConflictError) as error:
         run_fund(rules | {"turnover": {"max": 0.05}})
-    least = float(re.search(r"turnover is (\S+) at least, and may be 0.05", str(error.value))[1])
+    least = float(re.search(r"turnover is at least (\S+), but .* most 0.05", str(error.value))[1])
     assert len(run_fund(rules | {"turnover": {"max": least + 1e-3}}).rebalances) == 2
     with pytest.raises(ConflictError):
         run_fund(rules | {"turnover": {"max": least - 1e-3}})

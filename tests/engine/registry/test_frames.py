@@ -54,7 +54,7 @@ def test_an_old_row_is_noted_or_expires():
     values, note = seen(TABLE, "2020-02-28")
     assert values["A"] == 1 and "2020-02-29, just after this decision" in note
     values, note = seen(TABLE, "2020-09-30")
-    assert values["A"] == 7 and "no recent row, so that of 2020-03-31" in note
+    assert values["A"] == 7 and "no recent row, so the row of 2020-03-31" in note
     assert seen(TABLE, "2020-04-30", max_age=29)[0] == {}
     assert seen(TABLE, "2020-04-30", max_age=30)[0]["A"] == 7
 

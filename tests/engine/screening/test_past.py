@@ -102,8 +102,8 @@ def test_reading_the_past_depends_on_neither_the_threads_nor_the_span():
 @pytest.mark.parametrize(
     ("function", "error", "message"),
     [
-        (lambda v: v.at(v.date + pd.Timedelta(days=1)), PluginError, "a date up to its own"),
-        (lambda v: v.at(ENDS[0]).at(ENDS[1]), PluginError, "a date up to its own"),
+        (lambda v: v.at(v.date + pd.Timedelta(days=1)), PluginError, "on or before its own"),
+        (lambda v: v.at(ENDS[0]).at(ENDS[1]), PluginError, "on or before its own"),
         (lambda v: v.at(-1), PluginError, "a date, such as"),
         (lambda v: v.at("2020-13-01"), PluginError, "month"),
         (lambda v: v.past(3, horizon=0), PluginError, "whole number from 1 up"),

@@ -68,7 +68,7 @@ def test_opens_on_another_basis_are_refused(ratio, ranged):
 
 def test_opens_that_are_always_a_little_off_are_a_caveat():
     close = closes(A=np.linspace(100, 101, 30))
-    assert "one side" in replay(close, {25: {"A": 1}}, OPEN, open=close * 1.03).caveats[-1]
+    assert "same side" in replay(close, {25: {"A": 1}}, OPEN, open=close * 1.03).caveats[-1]
 
 
 def test_what_a_fill_lacks_is_named():

@@ -127,7 +127,7 @@ def test_a_missing_value_is_never_zero(free):
     assert free["A"].any()
     run = run_fund({"attribute_limit": rule}, carbon=carbon)
     assert not targets(run)["A"].any()
-    assert "With no carbon, not held long: A." in said(run, "rule")
+    assert "have no carbon, so they are not held long: A." in said(run, "rule")
     run = run_fund({"attribute_limit": rule | {"missing": 200}}, carbon=carbon)
     shown = limit(run, "long book's carbon")["value"]
     assert targets(run)["A"].any()
@@ -166,7 +166,7 @@ def test_liquidity_caps_a_position_by_traded_value_and_nav():
 def test_a_stock_with_no_volume_is_not_taken_to_be_liquid():
     run = run_fund({"liquidity": {"share": 100}}, volume=VOLUME.mask(VOLUME.index == "A"))
     assert not targets(run)["A"].any()
-    assert "no recent volume, not held: A" in said(run, "rule")
+    assert "no recent volume, so they are not held: A" in said(run, "rule")
 
 
 @pytest.mark.parametrize(

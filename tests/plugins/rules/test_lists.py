@@ -105,7 +105,7 @@ def test_a_stock_of_unknown_sector_is_excluded_unless_freed():
     assets = ASSETS.assign(sector=ASSETS["sector"].mask(ASSETS.index == "B", ""))
     names, notes = held({"exclude": {"sectors": ["Energy"]}}, assets=assets)
     assert names[0] == "DJL"
-    assert "no known sector, taken to be covered by the rule on Energy: B" in notes
+    assert "no known sector, so they count as covered by the rule on Energy: B" in notes
     names, notes = held({"exclude": {"sectors": ["Energy"], "missing": "free"}}, assets=assets)
     assert names[0] == "BDJL"
     assert "outside the rule on Energy: B" in notes

@@ -69,7 +69,7 @@ def test_an_imported_index_has_a_beta_from_its_returns_and_no_tracking_error():
 
 def test_a_conflict_names_the_rules_and_the_least_risk():
     rules = {"tracking_error": {"max": 0.01}, "turnover": {"max": 1}, "exclude": {"tickers": ["A"]}}
-    message = r"tracking_error \(max = 0.01\); exclude .*'tracking error' is 0.01\d+ at least"
+    message = r"tracking_error \(max = 0.01\); exclude .*'tracking error' is at least 0.01\d+"
     with pytest.raises(ConflictError, match=message):
         run_fund(rules, ALL)
     run = run_fund(rules, ALL | {"conflicts.relax": ["tracking_error"]})
@@ -206,7 +206,7 @@ def test_a_problem_can_still_be_copied_and_pickled():
         ("volatility", {"max": 0}, "standard deviation per year"),
         ("beta", {}, "give min or max"),
         ("esg_floor", {"relative": 0.05}, "1.05 is 5% above"),
-        ("attribute_limit", {"name": "carbon", "relative": 0.5, "max": 9}, "stands alone"),
+        ("attribute_limit", {"name": "carbon", "relative": 0.5, "max": 9}, "be combined"),
         ("position_limit", {"multiple": 0.5}, "multiple must be 1 or more"),
     ],
 )

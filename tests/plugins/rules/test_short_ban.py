@@ -117,7 +117,7 @@ def test_a_stock_of_unknown_country_is_taken_to_be_banned(country):
     settings = {"solver": "equal", "start": "2020-03-31", "end": "2020-03-31"}
     run = run_fund({"short_ban": EUROPE}, settings, assets=assets)
     assert list(run.weights["ticker"][run.weights["weight"] < 0]) == ["I", "L"]
-    assert "With no known country, taken to be covered" in said(run, "rule")
+    assert "no known country, so they count as covered" in said(run, "rule")
     with pytest.raises(DataError, match=r"selects by country.*import assets"):
         run_fund({"short_ban": EUROPE}, settings, assets=ASSETS.assign(country=country))
 

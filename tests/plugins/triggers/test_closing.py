@@ -173,7 +173,7 @@ def test_a_trigger_sees_the_days_events_and_the_runs_unit_values(tmp_path):
         ("return True", "must return None, steelyard.Rebalance"),
         ("return GoToCash", "must return None"),
         ("return Close(view.prices(1).iloc[0] > 0)", "must give `Close` tickers"),
-        ("return Close('AA')", "'AA', which is no ticker"),
+        ("return Close('AA')", "'AA', which is not a ticker"),
     ],
 )
 def test_a_wrong_answer_is_named(body, words, tmp_path):
