@@ -161,7 +161,7 @@ class Loop:
                 self.emit(Noted(self.ledger.date, "benchmark", message))
 
     def _known_benchmark(self) -> float:
-        """An index's last level stands in for a few days in decisions, but never in measures."""
+        """Decisions may use an index's last level for a few more days, but measures never do."""
         known = math.isnan(self._benchmark) or self.ledger.day <= self.market.benchmark.last
         return self._benchmark if known else math.nan
 

@@ -12,7 +12,7 @@ from steelyard.engine.registry.contracts import ContractError, optional_member
 from steelyard.engine.registry.instances import ComponentInstance
 
 _WEEK = 7  # days: a week may begin in one year and end in the next
-_SEARCHED = (0, 366, 3660)  # days to search for a date, in turn, since a long calendar is slow
+_SEARCHED = (0, 366, 3660)  # days to search. Short spans come first, as they are faster
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A fill: at the day's typical price, which stands in for its volume-weighted average."""
+"""A fill: at the day's typical price, which approximates its volume-weighted average."""
 
 from dataclasses import dataclass
 

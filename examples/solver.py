@@ -10,7 +10,7 @@ from steelyard.protocols import Objective
 
 @dataclass(frozen=True)
 class InverseVolatility:
-    """Calmer stocks get more, up to their caps. The objective is ignored."""
+    """Less volatile stocks get more weight, up to their caps. The objective is ignored."""
 
     # No `supports`: with any limit beyond caps and budgets, the engine refuses this solver.
 

@@ -1,4 +1,4 @@
-"""The built-in components: a folder for each hook, a module for each component."""
+"""The built-in components: one folder per hook, and one module per component."""
 
 import pkgutil
 from importlib import import_module

@@ -1,1 +1,1 @@
-"""Shares, cash and orders, and the tables and measures that come of them."""
+"""Shares, cash and orders, and the measures that are computed from them."""

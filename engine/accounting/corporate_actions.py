@@ -17,7 +17,7 @@ def split(
 
 
 def post_actions_and_mark(ledger: Ledger, orders: OrderBook) -> None:
-    """Splits and dividends come before the mark, and new companies' shares after it."""
+    """Book splits and dividends before marking to market, and new companies' shares after."""
     market, day = ledger.market, ledger.day
     actions = market.actions.by_day.get(day, ())
     if ledger.suspended:

@@ -24,7 +24,7 @@ class Fills:
         ledger, held = self._ledger, self._ledger.shares[stocks]
         if self._day != ledger.day:
             self._day, self._traded[:] = ledger.day, 0.0
-        # The day's earlier fills are asked for again, so that a limit holds for the whole day.
+        # Include the day's earlier fills, so that a volume limit holds for the whole day.
         earlier, side = self._traded[stocks], np.sign(targets - held)
         closes = np.multiply(*ledger.quoted(stocks, ledger.day))
         orders = Trades(frozen(targets - held + side * earlier), frozen(closes))

@@ -41,7 +41,7 @@ def read_flows(path: str | None) -> list[Flow]:
 def by_day(
     flows: Iterable[Flow], days: np.ndarray, first: int
 ) -> tuple[dict[int, list[float]], str]:
-    """Each flow on the first trading day from its date on, and a note on any before day `first`.
+    """Each flow on the first trading day on or after its date, and a note on any before `first`.
 
     Within a day, deposits come first.
     """

@@ -26,7 +26,7 @@ class Ledger:
     """A stock is given by its number in the market. `day` is the day being processed."""
 
     _today: Valuation | None
-    _ahead: list[Valuation]  # the next day last
+    _ahead: list[Valuation]  # in reverse order of date
 
     def __init__(
         self, market: Market, whole_shares: bool, emit: Emit, cash: float, day: int
@@ -278,7 +278,7 @@ class Ledger:
         self._mark_gains(stocks, shares, shares * (self.prices(stocks) - before))
 
     def correct(self, stock: int, shares: float, side: float, cash: float = 0.0) -> None:
-        """Add the shares and the cash that a corporate action was booked short of, as profit."""
+        """Add the shares and cash that were missing from a booked corporate action, as profit."""
         stocks = np.array([stock])
         self._price_if_new(stock, self._last_close)
         self._adjust(stocks, self._shares[stocks] + shares, "restatement", cash=cash)

@@ -9,11 +9,11 @@ from steelyard.engine.events import Emit, Noted
 
 @dataclass
 class MonthlyNotes:
-    """A standing condition is noted once per month."""
+    """A condition that persists is noted once per month."""
 
     ledger: Ledger
     emit: Emit
-    months: dict[Note, str] = field(default_factory=dict)  # in which each was last emitted
+    months: dict[Note, str] = field(default_factory=dict)  # when each note was last emitted
 
     def emit_from(self, view: MarketView, kind: str) -> None:
         for note in notes_of(view, kind):

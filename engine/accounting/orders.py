@@ -31,7 +31,7 @@ class PendingOrders:
     stocks: np.ndarray
     targets: np.ndarray
     listed: np.ndarray  # the shares to buy, as last announced and less what has been filled
-    decision: pd.Timestamp  # `decided` moves on when an order is listed again, and this does not
+    decision: pd.Timestamp  # unlike `decided`, it stays when an order is listed again
     partial: bool = False  # whether the fill has left a part of some order for a later day
 
     def part(self, mask: np.ndarray) -> "PendingOrders":
@@ -54,7 +54,7 @@ class SavedOrders:
     decided: str
     wait: int
     targets: dict[str, float]
-    decision: str = ""  # format 1 has none
+    decision: str = ""  # missing from accounts in format 1
     partial: bool = False
 
 
@@ -83,7 +83,7 @@ class OrderBook:
         """
         ledger, replaced = self.ledger, np.zeros(len(self.ledger.shares), bool)
         for batch in self.batches:
-            # A later order in the same stock was sized on the overdue one, so it goes too.
+            # A later order in the same stock was sized on the overdue one, so cancel it too.
             replaced[batch.stocks] |= batch.wait <= 0
             self._cancel(batch, (replaced & only)[batch.stocks], _REPLACED)
         expected, weights = self.expected, np.zeros(len(replaced))
@@ -246,7 +246,7 @@ class OrderBook:
             return
         active = priced = ledger.market.quotes.tradable(batch.stocks, ledger.day)
         for earlier in self.batches[: self.batches.index(batch)]:
-            active = active & ~np.isin(batch.stocks, earlier.stocks)  # it is sized on that one
+            active = active & ~np.isin(batch.stocks, earlier.stocks)  # it depends on that order
         stocks = batch.stocks[active]
         batch.targets[active] = targets = self._permitted(
             stocks, batch.targets[active], ledger.date

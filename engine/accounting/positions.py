@@ -27,7 +27,7 @@ class Suspension(NamedTuple):
         return self.shares * (self.quote * self.rate)
 
     def share_ratio(self, market: Market, stock: int, day: int) -> float:
-        """Shares on the eve of `day` per share then. It is 1 unless the data has been restated."""
+        """Shares on the day before `day`, per suspended share. It is 1 unless data was restated."""
         then = int(market.days.searchsorted(np.datetime64(self.since)))
         ratio = self.quote / market.quotes.close[stock, then]
         if (factor := market.actions.factor) is not None:

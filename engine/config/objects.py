@@ -70,7 +70,7 @@ def describe(thing: Any) -> dict[str, str]:
             record["sha256"] = hashlib.sha256(labels + rows).hexdigest()
         return record
     is_code = inspect.isclass(thing) or inspect.isroutine(thing)
-    with suppress(Exception):  # it is the user's code. Addresses would make equal runs differ
+    with suppress(Exception):  # it is the user's code. Memory addresses vary between runs
         record["value"] = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(thing))[:_MAX_TEXT]
     with suppress(Exception):  # Python keeps no source for what was typed at a prompt
         code = getattr(thing, "func", thing if is_code else type(thing))

@@ -24,8 +24,8 @@ Named = Annotated[
 ]
 _SYNONYMS = {"winsorise": "winsorize", "cost": "lower_is_better"}
 _SYNONYMS |= {other: name for name, other in _SYNONYMS.items()}
-MAX_LEG = 5  # times NAV. A larger leg is more likely a percentage than a plan
-REPLACED = " (replaced)"  # ends a key that a later layer has set under its other name
+MAX_LEG = 5  # times NAV. A larger value is probably a percentage, given by mistake
+REPLACED = " (replaced)"  # the suffix of a key that a later layer has set under its other name
 
 
 def synonym(section: str, name: str) -> str:

@@ -252,7 +252,7 @@ def _map_paths(table: Table, change: Callable[[str], str]) -> None:
 
 
 def absolute_path(folder: Path, path: str) -> str:
-    """A path as a file in `folder` means it."""
+    """Resolve a path relative to `folder`."""
     return str((folder / Path(path).expanduser()).resolve())
 
 

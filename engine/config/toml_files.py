@@ -10,7 +10,7 @@ from steelyard.errors import ConfigError
 from steelyard.text import detect_encoding
 
 MAX_BYTES = 1 << 20
-# What comes along with text from a web page or a chat. Strings and comments are left as they are.
+# Stray characters in text pasted from a web page or a chat. Strings and comments are left alone.
 _PASTED = re.compile(
     r"""(?P<kept>"{3}(?s:\\.|[^\\])*?"{3,5}|'{3}(?s:.)*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
     r"|(?P<space>[^\S \t\n])|[\u200b\u2060\ufeff]|^[ \t]*(```|~~~)[`~]* ?\w*[^\S\n]*$",

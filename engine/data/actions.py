@@ -34,7 +34,7 @@ class Actions:
         factor: The total-return price over the close. None if it is 1 throughout.
         adjustment_factor: The part of `factor` that comes from adj_close and not from actions.
             The ledger books it as a change in shares. None if it is 1 throughout.
-        final: Each stock's return from its last close to what it leaves for.
+        final: Each stock's return from its last close to its delisting or merger value.
         provisional: The days on which a stock's close is implied by a spin-off or a merger.
         spun_off: The stock, the day and the step in `factor` of each spin-off.
     """
@@ -79,7 +79,7 @@ class Actions:
     def _adjustment_factor(
         self, snapshot: Snapshot, table: pd.DataFrame, ids: pd.Index
     ) -> np.ndarray | None:
-        """Without actions every step in adj_close counts. With them, those that they leave."""
+        """Count the steps in adj_close that no corporate action explains."""
         if (factor := self._quotes.adjustment_ratio()) is None or snapshot.prices is None:
             return None
         self.compared = compared = compare_with_prices(snapshot, table, self._currencies.target)
@@ -116,7 +116,7 @@ class Actions:
         return groups
 
     def _step(self, day: int, stock: int, actions: list[Action]) -> float:
-        """What one old share has become by the day's close, over that close."""
+        """The value of what one old share has become by the day's close, divided by that close."""
         quotes, shares, paid = self._quotes, 1.0, 0.0
         split = math.prod(action.value for action in actions if action.kind == "split")
         if not (new_bar := day == 0 or quotes.bar[stock, day] != quotes.bar[stock, day - 1]):

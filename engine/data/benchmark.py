@@ -22,7 +22,7 @@ class Benchmark:
     close: np.ndarray
     high: np.ndarray
     low: np.ndarray
-    factor: np.ndarray | None = None  # the levels over the published ones, if they are adjusted
+    factor: np.ndarray | None = None  # adjusted levels divided by published ones, if they differ
     last: float = np.inf  # the last day with a level of its own. Later ones repeat it
 
 

@@ -9,7 +9,7 @@ class ForwardReturns:
     """Total returns between some of a market's days.
 
     A stock that stops trading keeps its last value. A delisting adds its final return, and shares
-    that a merger hands out are held on.
+    that a merger hands out are kept.
     """
 
     def __init__(self, market: Market, days: np.ndarray) -> None:

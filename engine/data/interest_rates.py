@@ -36,7 +36,7 @@ class InterestRate:
         return np.asarray(self._rates[found])
 
     def staleness(self, day: np.datetime64) -> str:
-        """A warning if the value in use on a day is far older than the earlier ones ever got."""
+        """A warning if the value in use on a day is far older than any earlier value became."""
         known = self._known[: self._known.searchsorted(day, side="right")]
         longest = np.diff(known).max(initial=np.timedelta64(0, "D"))
         if not len(known) or day - known[-1] <= longest + RATE_GRACE:

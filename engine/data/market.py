@@ -86,7 +86,7 @@ class Market:
         self.actions = Actions(snapshot, actions, self.ids, self.quotes, self.currencies)
         self.prices = self._total_return(self.quotes.close)
         self._require_rates()
-        for stock, days in self.actions.provisional:  # a guess gives no return
+        for stock, days in self.actions.provisional:  # a provisional price gives no return
             self.prices[stock, days] = np.nan
         self._lock = threading.RLock()
         self._cache: dict[Any, Any] = {}

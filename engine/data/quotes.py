@@ -109,7 +109,7 @@ def _is_halted(close: np.ndarray, volume: np.ndarray) -> bool:
 
 
 def _is_copy(close: np.ndarray, fields: list[np.ndarray]) -> bool:
-    """A close may repeat by chance. A volume or an open that usually changes does not as well."""
+    """A close may repeat by chance, but not together with a volume or open that usually varies."""
     if len(close) < MIN_OPEN_DAYS or not fields:
         return False
     repeats = all(values[-1] == values[-2] for values in (close, *fields))

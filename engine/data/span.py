@@ -9,7 +9,7 @@ from steelyard.errors import DataError
 from steelyard.store.quality.thresholds import MAX_PRICE_AGE
 from steelyard.store.snapshot import Snapshot
 
-_FEW_SESSIONS = 3  # a month that lacks more is unfinished, rather than cut short by holidays
+_FEW_SESSIONS = 3  # a month that lacks more days is unfinished, not cut short by holidays
 _IF_CLOSED = (
     "If the stocks' own exchange was closed, set `calendar` to it, or import their countries with "
     "`steelyard import assets FILE`."
@@ -108,7 +108,7 @@ def _were_closed(snapshot: Snapshot, days: np.ndarray, calendar: str) -> bool | 
     countries = {""}
     if snapshot.assets is not None:
         countries = set(snapshot.assets.set_index("ticker")["country"].reindex(tickers).fillna(""))
-    if calendar in map(EXCHANGES.get, countries):  # this spares building another calendar
+    if calendar in map(EXCHANGES.get, countries):  # this avoids building another calendar
         return False
     known = True
     for traded in (is_open(country, day) for country in sorted(countries) for day in days):

@@ -34,7 +34,7 @@ class DecisionState:
 
 
 class Decider:
-    """Cash comes before a rebalance, and a rebalance before the closing of single positions."""
+    """Going to cash has priority over a rebalance, which has priority over closing positions."""
 
     def __init__(self, orders: OrderBook, emit: ev.Emit, triggers: Triggers | None) -> None:
         self._orders, self._ledger, self._emit = orders, orders.ledger, emit

@@ -94,7 +94,7 @@ class Planner:
         return record(solved, book, self.screener, previous, warnings)
 
     def caveats(self) -> list[str]:
-        """What only all the screened dates together can show."""
+        """The caveats that need all the screened dates."""
         past, last = self.screener.past, len(self.market.days) - 1
         return diagnostics.look_ahead(past.rank_correlations(last, max(len(past.schedule), 1), 1))
 

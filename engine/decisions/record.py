@@ -217,7 +217,7 @@ def _caps(constrained: ConstrainedProblem, sides: np.ndarray) -> tuple[np.ndarra
 
 
 def _context(market: Market, day: int, previous_day: int | None, stocks: np.ndarray) -> Columns:
-    """What the report sets beside the strategy, whether or not the strategy uses it."""
+    """What the report compares the strategy with, whether or not the strategy uses it."""
     absent = np.full(len(stocks), np.nan)
     try:
         esg = market.esg("esg").at(market.days[day : day + 1], stocks, ESG_MAX_AGE)[:, 0]

@@ -64,7 +64,7 @@ def linear_rows(row: Constraint) -> Iterator[tuple[np.ndarray, np.ndarray, float
 
 
 def is_convex(row: Constraint) -> bool:
-    """Whether it is of no help to hold both sides of one stock."""
+    """Whether holding one stock both long and short cannot help to meet the limit."""
     if row.average:
         return False
     both = row.long + row.short

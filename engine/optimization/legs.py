@@ -65,7 +65,7 @@ def complete_legs(problem: Problem, ranking: np.ndarray, keep: bool = True) -> L
         shorts = (side == SHORT) | (problem.candidates == "all")
         permitted = float(np.sort(short_cap[shorts])[::-1][: problem.max_short].sum())
         budget = budget if permitted >= budget - _ROUNDING else permitted
-    if problem._net_under_ban is not None:  # the rules' limits were set for no larger a book
+    if problem._net_under_ban is not None:  # the rules' limits assume a book no larger than this
         budget = min(budget, abs(problem._net_under_ban))
     whole = _with_budget(replace(problem, side=side), budget, long_cap, short_cap)
     members = np.flatnonzero(whole.upper > whole.lower)

@@ -145,7 +145,7 @@ class Mandate:
 
     def _conflict(self, rules: Sequence[ComponentInstance]) -> ConstrainedProblem | None:
         """The problem under these rules, if it is proven to have no solution."""
-        with suppress(Undecided):  # a doubt about fewer rules must not hide the proven conflict
+        with suppress(Undecided):  # an undecided subset must not hide the proven conflict
             if not (constrained := self.under(rules)).feasible:
                 return constrained
         return None

@@ -19,7 +19,7 @@ def snap(problem: ProblemBase, weights: np.ndarray, tolerance: float) -> np.ndar
     sizes = polytope.sizes_of(weights)
     sizes = np.where(sizes > polytope.caps - tolerance, polytope.caps, sizes) * (sizes >= tolerance)
     snapped: np.ndarray | None = polytope.weights(sizes)
-    # Dust that a limit needs is not rounding, so the last resort may keep it.
+    # A tiny weight that a limit needs is not a rounding error, so the last attempt may keep it.
     for names in (sizes > 0, polytope.sizes_of(weights) > 0):
         if (snapped is None or problem.violations(snapped)) and len(polytope.owner):
             with suppress(Unsolved):

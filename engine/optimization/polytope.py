@@ -43,7 +43,7 @@ class Polytope:
 
     def __init__(self, problem: ProblemBase, split: bool = False) -> None:
         self.problem = problem
-        self.discrete = bool(problem.needs & {"cardinality", "min_position"})  # so mixed-integer
+        self.discrete = bool(problem.needs & {"cardinality", "min_position"})  # mixed-integer
         self.stock, self.sign = np.arange(len(problem.side)), problem.side.astype(float)
         if problem.two_sided:
             self.stock, self.sign = np.tile(self.stock, 2), np.repeat([1.0, -1.0], len(self.stock))

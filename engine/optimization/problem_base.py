@@ -14,8 +14,8 @@ from steelyard.engine.optimization.terms import PortfolioCosts, PortfolioRisk, R
 from steelyard.engine.records import LONG, SHORT
 from steelyard.errors import ConfigError, checks_arguments
 
-ZERO = 1e-9  # a smaller weight is no position; bounds and budgets hold to this
-SLACK = 1e-7  # the other limits hold to this
+ZERO = 1e-9  # a smaller weight counts as zero. Also the tolerance of bounds and budgets
+SLACK = 1e-7  # the tolerance of the other limits
 
 
 @dataclass(frozen=True, eq=False)

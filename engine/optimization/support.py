@@ -54,7 +54,7 @@ def require_book_support(solver: ComponentInstance, problem: Problem) -> None:
 def plugin_notes(components: StrategyComponents, constrained: ConstrainedProblem) -> list[Note]:
     """A warning for each plugin that may assume that the weights sum to 1, where they do not.
 
-    Most such plugins are right as they are, so they are not refused. Caps cannot be wrong.
+    Most such plugins are right as they are, so they are not refused. Caps do not depend on the sum.
     """
     book = constrained.steps[0]
     if book.net_exposure == 1 and book.budgets != "free":

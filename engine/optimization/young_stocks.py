@@ -1,4 +1,4 @@
-"""Stocks without a full window of prices, for an objective that can do without one."""
+"""Stocks without a full window of prices, for an objective that does not need one."""
 
 from dataclasses import replace
 

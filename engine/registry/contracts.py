@@ -149,7 +149,7 @@ def checked_classes(found: Any, matrix: DecisionMatrix, error: ContractError) ->
 
 
 def convex_method(cost: object) -> Any:
-    """A cost's `convex`, or None. It is out of date below a class that changes what is charged."""
+    """A cost's `convex`, or None. It is ignored if a subclass has changed what is charged."""
     levels = [vars(cls).keys() & {"convex", "trade", "carry"} for cls in type(cost).__mro__]
     nearest = next(filter(None, levels), {"convex"})
     return optional_member(cost, "convex") if "convex" in nearest else None

@@ -26,7 +26,7 @@ from steelyard.faults import OUR_FAULT
 from steelyard.strategies import IMPLIED
 
 RESERVED = {"date", "ticker", "score", "class", "reason"}  # the screening table's own columns
-ONE_RUN = "\0"  # starts the identity of a component whose results must not outlive its run
+ONE_RUN = "\0"  # the prefix for a component whose results must not outlive its run
 _UNSTATED = object()
 
 
@@ -260,7 +260,7 @@ def build(
 
 
 def _stamps(value: Any, digests: Container[str]) -> list[Any]:
-    """What a write changes in any other file that a parameter names, also by its default."""
+    """What shows that another file has changed, if a parameter or its default names one."""
     if isinstance(value, dict | list):
         items = value.values() if isinstance(value, dict) else value
         return [stamp for item in items for stamp in _stamps(item, digests)]

@@ -12,7 +12,7 @@ from steelyard.engine.screening.screener import Screened
 def with_buffer(dates: Iterable[Screened], share: float) -> Iterator[Screened]:
     """Each screened date in order, with the classes that it keeps from the date before.
 
-    The result rests on the screening alone and not on the book, so it needs no saved state.
+    The result depends on the screening alone and not on the book, so it needs no saved state.
     """
     members = {LONG: np.empty(0, int), SHORT: np.empty(0, int)}
     for screened in dates:
@@ -21,7 +21,7 @@ def with_buffer(dates: Iterable[Screened], share: float) -> Iterator[Screened]:
         best_first = np.argsort(-found.scores, kind="stable")
         margin = int(share * len(stocks) + 1e-9)
         for side, order in ((LONG, best_first), (SHORT, best_first[::-1])):
-            # The far half of the opposite class always enters it, or that class could die out.
+            # The more extreme half of the opposite class always enters it, or it could empty.
             reach = len(stocks) - ((found.classes == -side).sum() + 1) // 2
             near = order[: min((found.classes == side).sum() + margin, reach)]
             classes[near[np.isin(stocks[near], members[side])]] = side

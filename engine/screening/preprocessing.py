@@ -10,7 +10,7 @@ _MIDDLE = 0.5  # of the ranks
 
 
 def preprocess(values: np.ndarray, options: Preprocessing, groups: np.ndarray | None) -> np.ndarray:
-    """The eligible stocks' values, all finite. One that was not gets the middle of the others.
+    """The eligible stocks' values, all finite. A missing value gets the others' median.
 
     Args:
         values: What the criterion returned for those stocks.

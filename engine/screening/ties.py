@@ -10,7 +10,7 @@ _SAMPLE_FACTORS = np.sqrt(np.r_[1, 1 + 1 / np.arange(1, 3000)])
 
 
 def merge_ties(values: np.ndarray) -> np.ndarray:
-    """Each group of values that are equal up to rounding takes its lowest. A residue becomes 0."""
+    """Values that are equal up to rounding all become the lowest. A rounding residue becomes 0."""
     distinct, position = np.unique(values, return_inverse=True)
     tiny = np.flatnonzero((np.abs(distinct) < ROUNDING) & (distinct != 0))
     distinct[[i for i in tiny if _is_residue(distinct[i])]] = 0.0

@@ -1,4 +1,4 @@
-"""Asking a strategy's triggers after a close, and settling what they ask for."""
+"""Asking a strategy's triggers after a close, and reconciling their requests."""
 
 from dataclasses import dataclass
 from functools import cache, partial

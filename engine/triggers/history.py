@@ -38,7 +38,7 @@ class History:
         self._regime: Regime | None = None
 
     def recall(self, events: Iterable[ev.Event], capital: float) -> None:
-        """Start from an account's capital, and take in the days that it has run."""
+        """Start from an account's capital, and replay the days that it has run."""
         self._nav = capital
         for event in events:
             self(event)
@@ -58,7 +58,7 @@ class History:
     def update(
         self, day: int, held: np.ndarray, shares: np.ndarray, prices: np.ndarray, nav: float
     ) -> tuple[np.ndarray, float]:
-        """Take in the book after the day's events so far. It may be called again on that day."""
+        """Record the book after the day's events so far. It may be called again on that day."""
         sides, closes = self._by_stock(held, np.sign(shares)), self._by_stock(held, prices, np.nan)
         before, fills = self._sides.copy(), [e for e in self.today if isinstance(e, ev.Filled)]
         for fill in (fill for fill in fills if fill.reason in ("resumed", "reversal")):
@@ -79,7 +79,7 @@ class History:
         return sides, units
 
     def fields(self, day: int, held: np.ndarray) -> dict[str, Any]:
-        """Those of a `TriggerBook`, after the day's `update`."""
+        """The fields of a `TriggerBook`, after the day's `update`."""
         market, names, days = (
             self._market,
             self._market.tickers.on(day),
@@ -125,12 +125,12 @@ class History:
         return self._by_stock(stocks, values, absent)
 
     def _by_stock(self, stocks: np.ndarray, values: np.ndarray, absent: float = 0.0) -> np.ndarray:
-        spread = np.full(len(self._sides) + 1, absent)  # -1 is a stock that the store has lost
+        spread = np.full(len(self._sides) + 1, absent)  # -1 is a stock no longer in the store
         spread[stocks] = values
         return spread[:-1]
 
 
 def ticker_index(names: np.ndarray) -> pd.Index:
-    """Of objects, as in `Book.weights`."""
+    """An index with the object dtype, as in `Book.weights`."""
     index: pd.Index = pd.Index(names, dtype="object", name="ticker", copy=False)
     return index

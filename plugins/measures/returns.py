@@ -22,7 +22,7 @@ def annual_return(returns: np.ndarray) -> float:
 
 
 def annual_ratio(returns: np.ndarray) -> float:
-    """The mean over the sample deviation, per year."""
+    """The mean divided by the sample standard deviation, annualised."""
     return ratio(returns.mean(), returns.std(ddof=1)) * math.sqrt(MONTHS)
 
 

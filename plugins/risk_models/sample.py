@@ -14,7 +14,7 @@ from steelyard.plugins._shared.parameters import at_least
 LARGEST_MOVE = 0.5  # a larger daily return counts as this, so that one bad price cannot dominate
 PRIOR_DAYS = 10  # the typical stock's estimate counts as this many days of each stock's own
 FLOOR = 0.1  # no variance is forecast below this share of the typical stock's
-TINY = 1e-12  # a yearly variance that counts as none
+TINY = 1e-12  # an annual variance this small counts as zero
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Sample:
     growth: np.ndarray
 
     def variances(self, residuals: np.ndarray, kept: np.ndarray | float = 1.0) -> np.ndarray:
-        """Each row's variance on its known days. A short history leans on the typical stock's.
+        """Each row's variance on its known days. A short history is shrunk to the typical one.
 
         `kept` is the share of the true variance that a regression leaves in its residuals.
         """
@@ -87,7 +87,7 @@ class Estimator:
                 "Start later, or raise screening.window."
             )
         weights /= weights.sum()
-        # Means are taken as zero. Over days, they are far smaller than their own errors.
+        # Means are taken as zero. Daily means are far smaller than their standard errors.
         returns = np.where(known, returns, 0.0) * np.sqrt(weights * DAYS_PER_YEAR / self.overlap)
         market, prior = returns.sum(axis=0) / np.maximum(known.sum(axis=0), 1), weights.max()
         prior *= PRIOR_DAYS

@@ -27,7 +27,7 @@ class Shrunk(Estimator):
         market = sample.returns.mean(axis=0)
         residuals = sample.returns - np.outer(sample.beta, market)
         variances = sample.variances(residuals)
-        # The days are the factors. With fewer stocks than days, as many factors say the same.
+        # The days are the factors. With fewer stocks than days, one factor per stock is enough.
         root = residuals
         if len(residuals) < residuals.shape[1]:
             root = np.asarray(np.linalg.qr(residuals.T, mode="r")).T

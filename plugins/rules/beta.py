@@ -7,7 +7,7 @@ from steelyard.engine.optimization.problem import Problem
 from steelyard.errors import DataError
 from steelyard.plugins._shared.parameters import bounds, given, within
 
-INDEX_DAYS = 252  # of the regression on an imported index
+INDEX_DAYS = 252  # the look-back of the regression on an imported index
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def _betas(view: MarketView) -> np.ndarray:
         days = min(INDEX_DAYS, view.window)
         index = view.benchmark_returns(days).to_numpy()
         returns = view.returns(days).to_numpy()
-        returns = np.where(np.isnan(returns), index[:, None], returns)  # of a short history
+        returns = np.where(np.isnan(returns), index[:, None], returns)  # fill a short history
         index = index - index.mean()
         covariances, variance = index @ returns, index @ index
     else:

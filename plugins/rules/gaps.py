@@ -1,4 +1,4 @@
-"""What a limit on an average does about the stocks that have no value."""
+"""How a limit on an average treats the stocks that have no value."""
 
 from collections.abc import Callable
 from typing import Literal

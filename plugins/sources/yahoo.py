@@ -16,7 +16,7 @@ from steelyard.plugins.sources import yahoo_repairs as repairs
 from steelyard.plugins.sources.yahoo_repairs import QUOTES
 
 _DELAY = pd.Timedelta(minutes=30)  # quotes are delayed, and the closing auction comes late
-_CONTEXT = dt.timedelta(days=30)  # of earlier prices, by which to judge a large dividend
+_CONTEXT = dt.timedelta(days=30)  # earlier prices are needed to judge a large dividend
 
 
 @dataclass(frozen=True)

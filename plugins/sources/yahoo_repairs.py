@@ -52,7 +52,7 @@ def needs_earlier_prices(bars: pd.DataFrame) -> bool:
 
 
 def check_dividends(bars: pd.DataFrame, dividends: pd.DataFrame, currency: str) -> list[str]:
-    """Find large dividends that the price does not show. For a price in pence, that is the unit."""
+    """Find large dividends that the price does not show. In pence, the cause is the unit."""
     closes, warnings = bars["Close"][bars["Close"] > 0], []
     moves, major = (closes / closes.shift()).to_numpy(), major_currency(currency)
     # If the prices themselves change unit, the dividend may be the one that is right.
