@@ -112,8 +112,9 @@ def compare_with_prices(snapshot: Snapshot, actions: pd.DataFrame, target: str) 
         {"split": splits.groupby(keys).prod(), "payout": paid.groupby(keys).sum(skipna=False)}
     ).reset_index()
     arrays = [totals[name].to_numpy() for name in ("bar", "split", "payout")]
+    stocks = totals["stock"].tolist()
     rows = [
-        _compare_stock(grid, int(totals["stock"].iloc[own[0]]), *(array[own] for array in arrays))
+        _compare_stock(grid, stocks[own[0]], *(array[own] for array in arrays))
         for own in totals.groupby("stock").indices.values()
     ]
     names = "stock bar before after split payout step shown moved unexplained"
@@ -125,48 +126,55 @@ def _compare_stock(
     grid: PriceGrid, stock: int, acted: np.ndarray, splits: np.ndarray, paid: np.ndarray
 ) -> np.ndarray:
     bars = np.flatnonzero(~np.isnan(grid.close[stock]))
-    after = grid.close[stock, bars]
-    before, at = np.r_[np.nan, after[:-1]], np.searchsorted(bars, acted)
-    split, payout = np.ones(len(bars)), np.zeros(len(bars))
-    split[at], payout[at] = splits, paid
-    adjusted = after * np.nan if grid.adj_close is None else grid.adj_close[stock, bars]
-    step, noise = _steps(after, adjusted)
+    closes, at = grid.close[stock, bars], np.searchsorted(bars, acted)
+    earlier = np.concatenate([[np.nan], closes[:-1]])
+    before, after = earlier[at], closes[at]
+    adjusted = closes * np.nan if grid.adj_close is None else grid.adj_close[stock, bars]
+    step, logs, noise = _steps(closes, adjusted)
     # Vendors divide a payout by the close after it, or by the close before less the payout.
-    ours = split + payout / after
-    theirs = split * before / np.maximum(before - payout, before / 1e6)
-    slack = noise + thresholds.PAYOUT_TOLERANCE * np.log(ours / split)
+    ours = splits + paid / after
+    theirs = splits * before / np.maximum(before - paid, before / 1e6)
+    slack = noise[at] + thresholds.PAYOUT_TOLERANCE * np.log(ours / splits)
     low, high = np.log(np.fmin(ours, theirs)) - slack, np.log(np.fmax(ours, theirs)) + slack
-    logs = np.log(step)
-    shown, moved = (logs >= low) & (logs <= high), np.zeros(len(bars), bool)
+    shown, moved = (logs[at] >= low) & (logs[at] <= high), np.zeros(len(at), bool)
     unexplained = np.where(np.abs(logs) > noise, step, 1.0)
-    stepped, unexplained[at] = unexplained != 1, 1.0
-    for i in at[~shown[at] & np.isfinite(step[at] * payout[at])]:
+    stepped, unexplained[at] = unexplained[at] != 1, 1.0
+    for k in np.flatnonzero(~shown & np.isfinite(step[at] * paid)):
         # An action that is dated a few days off must not count twice.
+        i = at[k]
         near = np.arange(len(bars))[max(i - thresholds.DATE_SLIP, 0) : i + thresholds.DATE_SLIP + 1]
-        gaps = np.abs(np.log(unexplained[near] / ours[i]))
-        if gaps.min() < thresholds.SLIP_TOLERANCE * abs(np.log(ours[i])):
-            unexplained[near[gaps.argmin()]], unexplained[i] = 1.0, step[i] if stepped[i] else 1.0
-            shown[i] = moved[i] = True
-        elif stepped[i]:
+        gaps = np.abs(np.log(unexplained[near] / ours[k]))
+        if gaps.min() < thresholds.SLIP_TOLERANCE * abs(np.log(ours[k])):
+            unexplained[near[gaps.argmin()]], unexplained[i] = 1.0, step[i] if stepped[k] else 1.0
+            shown[k] = moved[k] = True
+        elif stepped[k]:
             # A step beyond the actions is a payout that they lack. adj_close may leave out a split.
-            unit = split[i] if abs(logs[i]) < abs(np.log(step[i] / split[i])) else 1.0
-            if logs[i] + np.log(unit) > high[i]:
-                unexplained[i] = step[i] * unit / ours[i]
-    rows = np.union1d(at, np.flatnonzero(unexplained != 1))
-    columns = bars * 0 + stock, bars, before, after, split, payout, step, shown, moved, unexplained
-    return np.column_stack(columns)[rows]
+            unit = splits[k] if abs(logs[i]) < abs(np.log(step[i] / splits[k])) else 1.0
+            if logs[i] + np.log(unit) > high[k]:
+                unexplained[i] = step[i] * unit / ours[k]
+    listed = unexplained != 1
+    listed[at] = True
+    rows = np.flatnonzero(listed)
+    own = np.zeros((4, len(rows)))
+    own[0], own[:, rows.searchsorted(at)] = 1.0, (splits, paid, shown, moved)
+    prices = np.full(len(rows), stock), bars[rows], earlier[rows], closes[rows]
+    return np.array([*prices, *own[:2], step[rows], *own[2:], unexplained[rows]]).T
 
 
-def _steps(close: np.ndarray, adjusted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each bar's change in adj_close / close, and how large rounding alone can make its log."""
-    known = np.flatnonzero(~np.isnan(adjusted))
-    step, ratio = np.full(len(close), np.nan), (adjusted / close)[known]
-    if not len(known):
-        return step, step
-    step[known[1:]] = ratio[1:] / ratio[:-1]
-    per_unit = 1 / close + 1 / adjusted
+def _steps(close: np.ndarray, adjusted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each bar's change in adj_close / close, its log, and how large rounding can make that."""
+    known, step = ~np.isnan(adjusted), np.full(len(close), np.nan)
+    if not known.any():
+        return step, step, step
+    own = slice(None) if known.all() else np.flatnonzero(known)
+    ratio, stated = (adjusted / close)[own], adjusted[own]
+    step[own] = np.concatenate([[np.nan], ratio[1:] / ratio[:-1]])
+    logs, per_unit = np.log(step), 1 / close + 1 / adjusted
     # The last decimal shows in the prices or, once they have been rescaled, in the usual step.
-    sizes = (np.abs(np.log(step)) / per_unit)[known[1:]]
-    units = [10.0**-n for n in range(2, 7) if (adjusted.round(n) == adjusted)[known].all()]
-    unit = max([*units[:1], 3 * np.quantile(sizes, 0.9) if len(sizes) else 0.0])
-    return step, np.maximum(min(unit, thresholds.CENT) * per_unit, thresholds.DOWNLOAD_NOISE)
+    sizes = (np.abs(logs) / per_unit)[own][1:]
+    # Trying the first price alone spares most of the rounding.
+    fitting = (n for n in range(2, 7) if stated[:1].round(n)[0] == stated[0])
+    unit = next((10.0**-n for n in fitting if (stated.round(n) == stated).all()), 0.0)
+    unit = max(unit, 3 * np.quantile(sizes, 0.9) if len(sizes) else 0.0)
+    noise = np.maximum(min(unit, thresholds.CENT) * per_unit, thresholds.DOWNLOAD_NOISE)
+    return step, logs, noise

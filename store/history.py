@@ -6,6 +6,7 @@ import pandas as pd
 
 from steelyard.errors import DataError
 from steelyard.store.database import Connection
+from steelyard.store.loading import load
 from steelyard.store.quality.imports import unmatched_splits
 from steelyard.store.report import ImportReport
 from steelyard.store.schema import ROW_KEYS
@@ -67,7 +68,8 @@ def undo(db: Connection, number: int | None) -> int:
     _append(db, id=len(log) + 1, undoes=number, **counts, **texts)
     tables = Tables(db)
     # It raises if the prices that remain do not show a split that remains.
-    list(unmatched_splits(tables.read, list(tables.spans("actions")), f"Without import {number}"))
+    if tickers := tables.spans("actions"):
+        list(unmatched_splits(load(tables, to_check=True), tickers, f"Without import {number}"))
     return number
 
 

@@ -50,6 +50,9 @@ def positions(rows: pd.DataFrame, among: pd.DataFrame, key: Sequence[str]) -> np
 
 def runs(column: pd.Series) -> dict[str, slice]:
     """The rows of each value of a sorted column."""
-    codes, values = pd.factorize(column)
-    edges = np.searchsorted(codes, np.arange(len(values) + 1))
-    return {value: slice(edges[i], edges[i + 1]) for i, value in enumerate(values)}
+    if column.empty:
+        return {}
+    # Comparing neighbours is several times quicker than hashing.
+    starts = np.flatnonzero(np.r_[True, column.array[1:] != column.array[:-1]]).tolist()
+    slices = map(slice, starts, [*starts[1:], len(column)])
+    return dict(zip(column.array.take(starts).tolist(), slices, strict=True))

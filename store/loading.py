@@ -1,7 +1,9 @@
 """Building a Snapshot from the store's tables."""
 
 import hashlib
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +18,8 @@ from steelyard.store.securities import Securities
 from steelyard.store.snapshot import PriceGrid, Snapshot
 from steelyard.store.tables import Tables
 
-_PRICE_FIELDS = ("close", "adj_close", "high", "low", "volume", "open")
+# Opens are in no digest, so that older runs and accounts know their data again.
+_HASHED = ("close", "adj_close", "high", "low", "volume")
 
 _COLUMNS = {
     "assets": "ticker name country currency sector",
@@ -33,11 +36,11 @@ _COLUMNS = {
 
 
 def load(tables: Tables, to_check: bool = False) -> Snapshot:
-    """A snapshot that is only `to_check` an import needs no opens, and no digest of its prices."""
-    rows, named = tables.price_versions(_PRICE_FIELDS[: -1 if to_check else None])
+    """A snapshot that is only `to_check` an import needs no opens, and no digests."""
     with ThreadPoolExecutor(2) as pool:
-        # The grid is NumPy's and hashlib's work, which runs beside the other tables' queries.
-        pending = pool.submit(_grid, rows, named, pool, not to_check) if rows.num_rows else None
+        grid = _grid(tables, _HASHED if to_check else (*_HASHED, "open"), pool)
+        # Hashing needs no GIL, so it runs beside the other tables' queries.
+        hashes = None if grid is None or to_check else pool.map(partial(_hash, grid), _HASHED)
         filled = tables.filled()
         if "currencies" in filled:
             filled.add("assets")
@@ -52,18 +55,17 @@ def load(tables: Tables, to_check: bool = False) -> Snapshot:
         frames = {kind: frame for kind, frame in frames.items() if len(frame)}
         if "members" in frames:
             frames["members"] = members.spans(frames["members"])
-        digests = {
-            kind: _table_digest(without_unused(kind, frame)) for kind, frame in frames.items()
-        }
+        hashed = {} if to_check else frames
+        digests = {kind: _table_digest(without_unused(kind, own)) for kind, own in hashed.items()}
         if "rescalings" in filled and len(doubts := tables.read("rescalings")):
             # They are about the data, so they are in no digest.
             frames["rescalings"] = doubts.drop(columns=["import_id", "written"])
         securities = tables.identity.securities
         if tickers := sorted(name for name in securities.names if name.is_ticker):
             digests["securities"] = _table_digest(Securities(tickers).table())
-        grid = None
-        if pending:
-            grid, digests["prices"] = pending.result()
+        if grid is not None and hashes is not None:
+            labels = repr(grid.tickers).encode() + grid.dates.tobytes()
+            digests["prices"] = hashlib.sha256(labels + b"".join(hashes)).hexdigest()
     return Snapshot(
         prices=grid,
         fx_base=frames["fx"].pop("base").iloc[0] if "fx" in frames else "EUR",
@@ -81,33 +83,34 @@ def _with_ids(actions: pd.DataFrame, tables: Tables) -> pd.DataFrame:
     return actions.assign(to=look_up(tables.identity.meanings, actions["to"], actions["date"]))
 
 
-def _grid(
-    rows: pa.Table, named: dict[int, str], pool: ThreadPoolExecutor, hashed: bool
-) -> tuple[PriceGrid, str]:
-    tickers, dates, cells = _cells(rows, named)
+def _grid(tables: Tables, names: Sequence[str], pool: ThreadPoolExecutor) -> PriceGrid | None:
+    keys, named = tables.price_keys()
+    if not keys.num_rows:
+        return None
+    tickers, dates, cells = _cells(keys, named)
+    del keys
+    fields: dict[str, np.ndarray] = {}
 
-    def spread(name: str) -> tuple[np.ndarray | None, bytes]:
-        if name not in rows.column_names or rows[name].null_count == rows.num_rows:
-            return None, b""
-        values = np.full((len(tickers), len(dates)), np.nan)
-        flat, start = values.reshape(-1), 0
-        for chunk in rows[name].chunks:  # in the order written, so that a revision wins
-            flat[cells[start : start + len(chunk)]] = chunk.to_numpy(zero_copy_only=False)
-            start += len(chunk)
-        if rows[name].null_count and np.isnan(flat).all():
-            return None, b""
-        # Opens are in no digest, so that older runs and accounts know their data again.
-        if name == "open" or not hashed:
-            return values, b""
-        return values, name.encode() + hashlib.sha256(flat.data).digest()
+    def spread(places: np.ndarray, name: str, values: pa.Array) -> None:
+        if name not in fields and values.null_count < len(values):
+            fields[name] = np.full((len(tickers), len(dates)), np.nan)
+        if name in fields:
+            fields[name].reshape(-1)[places] = values.to_numpy(zero_copy_only=False)
 
-    fields = dict(zip(_PRICE_FIELDS, pool.map(spread, _PRICE_FIELDS), strict=True))
-    digest = hashlib.sha256(repr(tickers).encode() + dates.tobytes())
-    digest.update(b"".join(part for _, part in fields.values()))
-    close = fields.pop("close")[0]
-    assert close is not None
-    optional = {name: values for name, (values, _) in fields.items()}
-    return PriceGrid(tickers, dates, close, **optional), digest.hexdigest()
+    spreading: Iterable[None] = ()
+    for batch in tables.price_fields(names):
+        list(spreading)  # one batch after another, so that a revision wins
+        places, cells = np.split(cells, [batch.num_rows])
+        spreading = pool.map(partial(spread, places), names, batch.columns)
+    list(spreading)
+    # Revisions may have blanked all of a field.
+    kept = {name: own for name, own in fields.items() if any(not np.isnan(r).all() for r in own)}
+    return PriceGrid(tickers, dates, **kept)
+
+
+def _hash(grid: PriceGrid, name: str) -> bytes:
+    values = getattr(grid, name)
+    return b"" if values is None else name.encode() + hashlib.sha256(values.data).digest()
 
 
 def _cells(rows: pa.Table, named: dict[int, str]) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:

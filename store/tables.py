@@ -17,6 +17,8 @@ from steelyard.store.keys import last_by_key
 from steelyard.store.lineage import EARLIEST, EVENTS, LATEST
 from steelyard.store.schema import KEYS, ROW_KEYS
 
+_BATCH_ROWS = 500_000
+
 
 class Tables:
     """The data as it stood after one import: by default, the last.
@@ -61,7 +63,10 @@ class Tables:
 
         def ends() -> pd.DataFrame:
             query = f"SELECT import_id, ticker, max(date) AS date FROM prices WHERE {self._live()}"
-            rows = joined("prices", self.db.sql(f"{query} GROUP BY ALL").to_arrow_table(), {})
+            rows = to_frame(self.db.sql(f"{query} GROUP BY ALL").to_arrow_table())
+            if (new := incoming.get("prices")) is not None:
+                last = new.groupby("ticker", as_index=False)["date"].max()
+                rows = pd.concat([rows, last.assign(import_id=self.import_id)])
             return rows.groupby(["import_id", "ticker"], as_index=False).max()
 
         def prices(names: set[str]) -> pd.DataFrame:
@@ -111,12 +116,26 @@ class Tables:
             spans[key] = min(ends), max(ends)
         return spans
 
+    def uniform_prices(self, before: pd.Timestamp) -> set[str]:
+        """The names with earlier prices, all or none of which have adj_close, or were restored."""
+        query = (
+            f"SELECT ticker FROM prices WHERE {self._live()} GROUP BY 1 HAVING min(date) < ? "
+            "AND count(adj_close) IN (0, count(*)) AND min(split_adjusted) = max(split_adjusted)"
+        )
+        return {name for (name,) in self.db.execute(query, [before.date()]).fetchall()}
+
     def versions(
-        self, kind: str, columns: Sequence[str] = (), tickers: Iterable[str] | None = None
+        self,
+        kind: str,
+        columns: Sequence[str] = (),
+        tickers: Iterable[str] | None = None,
+        since: pd.Timestamp | None = None,
     ) -> pa.Table:
         """Rows in the order written, so that a key's last row is its value."""
         chosen = ", ".join(f'"{name}"' for name in columns) or "*"
         query = f'SELECT {chosen} FROM "{kind}" WHERE {self._live()}'
+        if since is not None:
+            query += f" AND date >= '{since.date()}'"
         if tickers is None:
             return self.db.sql(query).to_arrow_table()
         # Narrowed to a range in SQL and filtered here, since a join need not keep the rows' order.
@@ -126,20 +145,28 @@ class Tables:
         batches = [batch.filter(pc.is_in(batch["ticker"], wanted)) for batch in reader]
         return pa.Table.from_batches(batches, reader.schema)
 
-    def price_versions(self, fields: Sequence[str]) -> tuple[pa.Table, dict[int, str]]:
-        """As `versions`, with a number for each ticker: copying its text takes most of the time."""
+    def price_fields(self, fields: Sequence[str]) -> pa.RecordBatchReader:
+        """The values for the rows of `price_keys`, in batches, so that they are not held twice."""
+        query = f"SELECT {', '.join(fields)} FROM prices WHERE {self._live()}"
+        return self.db.sql(query).to_arrow_reader(_BATCH_ROWS)
+
+    def price_keys(self) -> tuple[pa.Table, dict[int, str]]:
+        """Each row's security and date, in the order written, and the id behind each number.
+
+        A security is given as a number, since copying its text would take most of the time.
+        """
         source = f"FROM prices WHERE {self._live()}"
         named = self.db.execute(f"SELECT DISTINCT hash(ticker), ticker {source}").fetchall()
         assert len(dict(named)) == len(named), "two tickers share a 64-bit hash"
         identity = self.identity
         extra = ["import_id"] if identity.backfills else []
-        query = f"SELECT hash(ticker) AS ticker, date, {', '.join([*fields, *extra])} {source}"
+        query = f"SELECT hash(ticker) AS ticker, {', '.join(['date', *extra])} {source}"
         rows, names = self.db.sql(query).to_arrow_table(), dict(named)
         moved = {*identity.meanings, *(fill.new for fill in identity.backfills)}
         if codes := {code: name for code, name in named if name in moved}:
             numbers = rows["ticker"].to_numpy().copy()
             at = np.flatnonzero(np.isin(numbers, np.array(list(codes), np.uint64)))
-            own = to_frame(rows.select(["ticker", "date", *extra]).take(at))
+            own = to_frame(rows.take(at))
             own["ticker"] = pd.array(list(codes.values()), "str").take(
                 pd.Index(np.array(list(codes), np.uint64)).get_indexer(pd.Index(own["ticker"]))
             )
@@ -148,7 +175,11 @@ class Tables:
         return rows, names
 
     def history(
-        self, kind: str, columns: Sequence[str] = (), tickers: Iterable[str] | None = None
+        self,
+        kind: str,
+        columns: Sequence[str] = (),
+        tickers: Iterable[str] | None = None,
+        since: pd.Timestamp | None = None,
     ) -> pd.DataFrame:
         """As `versions`, by security. `tickers` are ids, and `columns` are returned at least."""
         if columns:
@@ -157,7 +188,7 @@ class Tables:
             return to_frame(self.versions(kind, columns))
         identity, ids = self.identity, None if tickers is None else set(tickers)
         rows = to_frame(
-            self.versions(kind, columns, None if ids is None else identity.names_for(ids))
+            self.versions(kind, columns, None if ids is None else identity.names_for(ids), since)
         )
         if kind == "prices":
             rows = identity.without_backfills(rows)
@@ -165,7 +196,11 @@ class Tables:
         return rows if ids is None or not identity.meanings else rows[rows["ticker"].isin(ids)]
 
     def read(
-        self, kind: str, columns: Sequence[str] = (), tickers: Iterable[str] | None = None
+        self,
+        kind: str,
+        columns: Sequence[str] = (),
+        tickers: Iterable[str] | None = None,
+        since: pd.Timestamp | None = None,
     ) -> pd.DataFrame:
         """The value of each key, sorted by key. Revisions follow in the order of publication."""
         if kind == "assets":
@@ -173,7 +208,7 @@ class Tables:
             if "currencies" in self.filled():
                 rows = assets.with_latest_currency(rows, self.currencies())
             return rows[list(columns)] if columns else rows
-        rows, key = self.history(kind, columns, tickers), ROW_KEYS[kind]
+        rows, key = self.history(kind, columns, tickers, since), ROW_KEYS[kind]
         if kind == "actions" and rows["number"].any():
             # A day's dividends are written together, from number 0, and replace the earlier ones.
             day = [rows[name] for name in KEYS[kind]]

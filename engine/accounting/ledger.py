@@ -25,6 +25,8 @@ _SUSPENDED = (
 class Ledger:
     """A stock is given by its number in the market. `day` is the day being processed."""
 
+    held: np.ndarray
+    _legs: np.ndarray
     _today: Valuation | None
     _ahead: list[Valuation]  # in reverse order of date
 
@@ -37,7 +39,7 @@ class Ledger:
         self.shares, self.suspended = frozen(self._shares.view()), MappingProxyType(self._suspended)
         self.day, self.date, self.names = day, market.dates[day], market.tickers.on(day)
         self._last_close = day
-        self._index_positions()
+        self._index_positions(renamed=True)
 
     # Reading
 
@@ -327,7 +329,7 @@ class Ledger:
     def _rename(self, names: np.ndarray) -> None:
         renamed, old = self.held[names[self.held] != self._names], self.names
         self.names = names
-        self._index_positions()
+        self._index_positions(renamed=True)
         for stock in renamed:
             pair, before = np.array([old[stock], names[stock]], object), np.zeros(2)
             before[0] = self._shares[stock]
@@ -382,9 +384,12 @@ class Ledger:
         names = self.names[stocks]
         self._emit(Filled(self.date, reason, decided, names, shares, prices, costs))
 
-    def _index_positions(self) -> None:
+    def _index_positions(self, renamed: bool = False) -> None:
         """Between changes, every day's events share these arrays and valuations."""
-        self.held = held = np.flatnonzero(self._shares)
-        self._names, self._held_shares = frozen(self.names[held]), frozen(self._shares[held])
-        self._legs = frozen(np.sign(self._held_shares))
+        held = np.flatnonzero(self._shares)
+        self._held_shares = frozen(self._shares[held])
+        legs = np.sign(self._held_shares)
+        # A split keeps the names and the legs, and with adjusted prices one comes on most days.
+        if renamed or not (np.array_equal(held, self.held) and np.array_equal(legs, self._legs)):
+            self.held, self._names, self._legs = held, frozen(self.names[held]), frozen(legs)
         self._today, self._ahead = None, []

@@ -62,7 +62,7 @@ class Actions:
             for (day, stock), actions in sorted(groups.items()):
                 steps[stock, day] = self._step(day, stock, actions)
             np.cumprod(steps, axis=1, out=steps)
-            self.factor = steps if self.factor is None else steps * self.factor
+            self.factor = steps if self.factor is None else np.multiply(steps, self.factor, steps)
 
     @cached_property
     def splits(self) -> np.ndarray:
@@ -80,15 +80,17 @@ class Actions:
         self, snapshot: Snapshot, table: pd.DataFrame, ids: pd.Index
     ) -> np.ndarray | None:
         """Count the steps in adj_close that no corporate action explains."""
-        if (factor := self._quotes.adjustment_ratio()) is None or snapshot.prices is None:
+        if snapshot.prices is None or snapshot.prices.adj_close is None:
             return None
         self.compared = compared = compare_with_prices(snapshot, table, self._currencies.target)
         stocks = ids.get_indexer(pd.Index(snapshot.prices.tickers)[compared["stock"].to_numpy()])
         days = np.searchsorted(self._days, snapshot.prices.dates[compared["bar"]])
-        factor[stocks] = 1.0
-        for row in np.flatnonzero(compared["unexplained"] != 1):
-            factor[stocks[row], days[row] :] *= compared["unexplained"].iloc[row]
-        return factor
+        factor = self._quotes.adjustment_ratio(np.setdiff1d(np.arange(len(ids)), stocks))
+        assert factor is not None
+        unexplained = compared["unexplained"].to_numpy()
+        for row in np.flatnonzero(unexplained != 1):
+            factor[stocks[row], days[row] :] *= unexplained[row]
+        return None if (factor == 1).all() else factor
 
     def _place(
         self, snapshot: Snapshot, table: pd.DataFrame, ids: pd.Index
@@ -107,7 +109,7 @@ class Actions:
         cash = np.where(table["action"] == "dividend", table["value"], table["cash"])
         cash = self._currencies.in_quote_units(cash, table["currency"], stocks, days)
         to = np.where(table["value"] > 0, ids.get_indexer(pd.Index(table["to"])), -1)
-        fields = stocks.tolist(), table["action"], table["value"], cash.tolist(), to.tolist()
+        fields = [own.tolist() for own in (stocks, table["action"], table["value"], cash, to)]
         groups = defaultdict(list)
         for day, action in zip(days.tolist(), map(Action, *fields), strict=True):
             groups[day, action.stock].append(action)

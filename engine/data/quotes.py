@@ -1,5 +1,7 @@
 """Vendors' bars, aligned to an exchange's trading days."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +32,7 @@ class Quotes:
         absent[ending] |= dates > ends[ending, None]
         column = np.searchsorted(dates, days, side="right") - 1
         numbers = np.where(absent, np.int32(-1), np.arange(len(dates), dtype=np.int32))
-        self.bar = np.maximum.accumulate(numbers, axis=1).take(column, axis=1)
+        self.bar = np.maximum.accumulate(numbers, axis=1, out=numbers).take(column, axis=1)
         self._known = (self.bar >= np.searchsorted(dates, days - max_price_age(dates))) & (
             column >= 0
         )
@@ -83,17 +85,26 @@ class Quotes:
             copied[i] = _is_copy(grid.close[rows[i], recent], [f for f in fields if f[-1] > 0])
         return copied
 
-    def adjustment_ratio(self) -> np.ndarray | None:
-        """adj_close over close. A bar with no adj_close keeps the ratio of the bar before."""
+    def adjustment_ratio(self, stocks: Iterable[int] | None = None) -> np.ndarray | None:
+        """adj_close over close for these stocks, by default all, and 1 for the others.
+
+        A bar with no adj_close keeps the ratio of the bar before.
+        """
         if self._grid.adj_close is None:
             return None
-        ratios = self._grid.adj_close[self.rows] / self._grid.close[self.rows]
-        filled = pd.DataFrame(ratios.T).ffill().bfill().fillna(1.0).to_numpy().T
-        return np.take_along_axis(filled, np.maximum(self.bar, 0), axis=1)
+        found = np.ones(self.bar.shape)
+        for stock in range(len(self.rows)) if stocks is None else stocks:
+            ratios = self._grid.adj_close[self.rows[stock]] / self._grid.close[self.rows[stock]]
+            if (known := ~np.isnan(ratios)).any():
+                last = np.maximum.accumulate(np.arange(len(known)) * known)
+                last = np.maximum(last, known.argmax())
+                found[stock] = ratios[last.take(self.bar[stock], mode="clip")]
+        return found
 
     def _carry(self, values: np.ndarray) -> np.ndarray:
-        flat = self.bar + (np.maximum(self.rows, 0) * values.shape[1])[:, None]
-        carried: np.ndarray = np.ravel(values).take(flat)
+        carried = np.empty(self.bar.shape)
+        for row, bars, own in zip(self.rows.tolist(), self.bar, carried, strict=True):
+            values[row].take(bars, out=own, mode="clip")
         carried[~self._known] = np.nan
         return carried
 

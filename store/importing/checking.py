@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from steelyard.store.loading import load
-from steelyard.store.quality import checks, markets
+from steelyard.store.quality import checks, imports, markets
 from steelyard.store.quality.finding import CheckedData, Finding
 from steelyard.store.report import Summary
 from steelyard.store.snapshot import Snapshot
@@ -40,9 +40,13 @@ def keep_rescalings(tables: Tables, rows: pd.DataFrame, doubts: Sequence[tuple[A
 
 
 def add_warnings(tables: Tables, summaries: Sequence[Summary]) -> None:
-    """Warn of each finding that the imported rows bear on, once."""
+    """Warn once of each finding that the imported rows bear on, or refuse an unmatched split."""
     snapshot, said = cache(lambda: load(tables, to_check=True)), set[str]()
     on_stocks = cache(lambda: list(checks.stocks(CheckedData(snapshot()))))
+    traded = [summary for summary in summaries if summary.kind in ("prices", "actions")]
+    if tickers := [name for summary in traded for name in summary.names]:
+        splits = imports.unmatched_splits(snapshot(), tickers, traded[-1].source)
+        traded[-1].warnings += [finding.message for finding in splits]
     for summary in sorted(summaries, key=lambda summary: summary.kind != "prices"):
         by_kind: dict[str, list[str]] = {}
         for found in _findings(tables, summary, snapshot, on_stocks) if summary.rows else ():

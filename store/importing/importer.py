@@ -45,12 +45,8 @@ def run_import(
         joins.identify(tables, batches)
         for batch in batches:
             _store(tables, batch)
+            batch.rows = pd.DataFrame()  # the checks need the memory
             _complete_advice(batch, path)
-        traded = [batch.summary for batch in batches if batch.kind in ("prices", "actions")]
-        if traded:
-            tickers = [name for summary in traded for name in summary.names]
-            found = imports.unmatched_splits(tables.read, tickers, traded[-1].source)
-            traded[-1].warnings += [finding.message for finding in found]
         add_warnings(tables, report.parts)
         if report.dry_run or not tables.appended:
             raise _NothingToStoreError

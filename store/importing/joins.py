@@ -19,6 +19,7 @@ from steelyard.store.importing.currencies import (
 from steelyard.store.importing.restatement import FIELDS, PriceMerger
 from steelyard.store.keys import last_by_key, positions
 from steelyard.store.lineage import LATEST
+from steelyard.store.loading import load
 from steelyard.store.quality import imports
 from steelyard.store.report import Summary
 from steelyard.store.tables import Tables, to_frame
@@ -57,7 +58,7 @@ def identify(tables: Tables, batches: Sequence[ImportBatch]) -> None:
     for ticker, own in prices[prices["ticker"].isin(joined)].groupby("ticker"):
         _join(tables, own, actions[actions["ticker"] == ticker], summary)
     if joined and incoming.keys() == {"aliases"}:  # any other import checks its splits at the end
-        found = imports.unmatched_splits(tables.read, joined, summary.source)
+        found = imports.unmatched_splits(load(tables, to_check=True), joined, summary.source)
         summary.warnings += [finding.message for finding in found]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from steelyard.store.importing import returns, splits
 from steelyard.store.importing.checking import keep_rescalings
 from steelyard.store.importing.currencies import with_currency
+from steelyard.store.importing.overlap import prices_to_join
 from steelyard.store.importing.quoted import store_currencies
 from steelyard.store.importing.restatement import QUOTES, PriceMerger
 from steelyard.store.keys import last_by_key, positions, runs
@@ -50,8 +51,11 @@ def _store_part(
 
     The stored prices that are `converted` to another currency are replaced without a comparison.
     """
-    tickers = list(rows["ticker"].unique())
-    old = tables.read("prices", tickers=tickers)
+    tickers = list(runs(rows["ticker"]))
+    if len(converted) or options.get("fix_units") or "total_return" in rows:
+        old = tables.read("prices", tickers=tickers)
+    else:
+        old = prices_to_join(tables, rows)
     if len(converted):
         old = old[positions(old, converted, KEYS["prices"]) < 0].reset_index(drop=True)
     actions = tables.read("actions", tickers=tickers)

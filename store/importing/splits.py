@@ -47,16 +47,18 @@ def restore_prices(
 ) -> pd.DataFrame:
     """Incoming prices as traded, where they are adjusted for splits that the store knows."""
     splits = splits_in(actions)
-    if splits.empty:
+    adjusted = {
+        name for own in (rows, old) for name in own["ticker"][own["split_adjusted"]].unique()
+    }
+    if (relevant := splits[splits["ticker"].isin(adjusted)]).empty:
         return rows
     factors, spans, stored = np.ones(len(rows)), runs(rows["ticker"]), runs(old["ticker"])
     restored = []
-    for ticker in splits["ticker"].unique():
-        own = splits[splits["ticker"] == ticker]
+    for ticker, span in runs(relevant["ticker"]).items():
         new, before = rows.iloc[spans[ticker]], old.iloc[stored.get(ticker, slice(0))]
         stated = new["split_adjusted"].iloc[0]
         if stated or before["split_adjusted"].any():
-            found = _price_factors(new, before, own)
+            found = _price_factors(new, before, relevant.iloc[span])
             if (found != 1).any() and (stated or _repeats(new, found, before)):
                 factors[spans[ticker]] = found
                 restored.append(ticker)

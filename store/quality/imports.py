@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from steelyard.store.keys import runs
 from steelyard.store.quality import thresholds
 from steelyard.store.quality.comparisons import is_visible, matches_split, splits_in
 from steelyard.store.quality.finding import Finding
+from steelyard.store.snapshot import Snapshot, as_days
 from steelyard.text import format_list
 
 
@@ -58,24 +59,29 @@ def new_basis(old: pd.DataFrame, new: pd.DataFrame, as_traded: set[str]) -> Iter
         yield Finding("new_basis", message)
 
 
-def unmatched_splits(
-    read: Callable[..., pd.DataFrame], tickers: list[str], source: str
-) -> Iterator[Finding]:
+def unmatched_splits(snapshot: Snapshot, tickers: Iterable[str], source: str) -> Iterator[Finding]:
     """Splits that the closes do not show. One that is large enough to be sure of is an error."""
-    splits = splits_in(read("actions", tickers=tickers))
-    if splits.empty:
+    if (grid := snapshot.prices) is None or snapshot.actions is None:
         return
-    prices = read("prices", ["ticker", "date", "close"], splits["ticker"].unique())
-    spans = runs(prices["ticker"])
-    for ticker, date, ratio in splits[["ticker", "date", "value"]].itertuples(index=False):
-        own = prices.iloc[spans.get(ticker, slice(0))]
-        day = int(own["date"].searchsorted(date))
-        if not 0 < day < len(own):
+    splits = splits_in(snapshot.actions)
+    splits = splits[splits["ticker"].isin({*tickers} & {*grid.tickers})]
+    spans, dates, ratios = (
+        runs(splits["ticker"]),
+        as_days(splits["date"]),
+        splits["value"].to_numpy(),
+    )
+    stocks = pd.Index(grid.tickers).get_indexer(pd.Index(splits["ticker"]))
+    for stock, ticker, date, ratio in zip(
+        stocks, splits["ticker"], splits["date"], ratios.tolist(), strict=True
+    ):
+        bars = np.flatnonzero(~np.isnan(grid.close[stock]))
+        day = bars.searchsorted(grid.dates.searchsorted(np.datetime64(date, "D")))
+        if not 0 < day < len(bars):
             continue
-        (since, before), (until, after) = own[["date", "close"]].iloc[day - 1 : day + 1].to_numpy()
+        pair, own = bars[day - 1 : day + 1], spans[ticker]
+        (since, until), (before, after) = grid.dates[pair], grid.close[stock, pair]
         # Splits between the same two prices show as one jump.
-        between = splits["date"].between(since, until, inclusive="right")
-        together = float(splits["value"][between & (splits["ticker"] == ticker)].to_numpy().prod())
+        together = float(ratios[own][(dates[own] > since) & (dates[own] <= until)].prod())
         if together == 1 or matches_split(after / before, together):
             continue
         message = (
