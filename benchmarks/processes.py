@@ -34,6 +34,10 @@ def execute(*command: object, **environment: str) -> str:
     return done.stdout
 
 
+def peak_gigabytes(*command: object) -> float:
+    return int(execute(sys.executable, "-c", _PEAK, *command).split()[-1]) * _PEAK_UNIT / 1e9
+
+
 def backtest(store: Path, out: Path, *settings: str, threads: int = 2) -> list[object]:
     flags = [flag for setting in settings for flag in ("--set", setting)]
     return [
@@ -121,7 +125,7 @@ def scale(data: Data) -> list[Row]:
         store = data.folder / f"synthetic{stocks}.duckdb"
         synthetic_store(store, stocks)
         command = backtest(store, data.folder / f"synthetic{stocks}", *legs)
-        peak = int(execute(sys.executable, "-c", _PEAK, *command).split()[-1]) * _PEAK_UNIT / 1e9
+        peak = peak_gigabytes(*command)
         seconds[stocks], _ = timed(partial(execute, *command))
         solved = open_run(data.folder / f"synthetic{stocks}").rebalances
         require_same("the legs and their usual size", solved[["n_long", "n_short"]] - [80, 35], 0)

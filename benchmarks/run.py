@@ -10,6 +10,7 @@ from pathlib import Path
 
 def main(names: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: steps are compared on one thread
+    import large_store
     import processes
     import routines
     import steps
@@ -25,6 +26,7 @@ def main(names: list[str]) -> None:
         processes.threads,
         processes.pool,
         processes.scale,
+        large_store.large,
         processes.start,
         processes.cold,
     ]

@@ -10,7 +10,7 @@ from steelyard import Store
 from steelyard.store.importing import overlap, prices
 
 DAYS = pd.bdate_range("2020-01-01", periods=200)
-CASES = "plain restated revised partial resumed flagged split alias short".split()
+CASES = ["plain", "restated", "revised", "partial", "resumed", "flagged", "split", "alias", "short"]
 
 
 def _history() -> pd.DataFrame:
