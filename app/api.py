@@ -68,7 +68,7 @@ def analyse(
     quantiles: int = QUANTILES,
     threads: int | None = None,
 ) -> Analysis:
-    """Judge one criterion, or a strategy's, by the returns that followed. Nothing is traded.
+    """Test how well one criterion, or a strategy's, ranked later returns. Nothing is traded.
 
     Args:
         strategy: A strategy, as for `backtest`. Or one criterion: a function of the view, a class,
@@ -94,7 +94,7 @@ def simulate(
     overrides: Overrides = None,
     **reading: Unpack[ReadOptions],
 ) -> Result:
-    """Replay given weights. Each date replaces the whole book, and the rest is cash.
+    """Simulate trading to given weights. Each date replaces the whole book, and the rest is cash.
 
     Args:
         weights: A file or a DataFrame with the columns date, ticker and weight.

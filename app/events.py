@@ -1,6 +1,6 @@
 """The events that the loop sends to observers, such as `Filled` and `DayClosed`.
 
-docs/architecture.md gives their order within a day.
+docs/events.md gives their order within a day.
 """
 
 from steelyard.engine.events import *  # noqa: F403

@@ -1,4 +1,4 @@
-"""What a component of each hook must provide, for readers and for type checkers.
+"""Each protocol says what the components of one hook must provide. Type checkers can read them.
 
 A component need not inherit from these. The protocols named `Has...` are the optional parts. A
 component may be called for several dates at once and in any order, so it must keep no state.
@@ -86,7 +86,10 @@ class Rule(Protocol):
 
 
 class Objective(Protocol):
-    """For `steelyard_objectives`: rates a portfolio. Optional: `HasDirection`, `HasFormulation`."""
+    """For `steelyard_objectives`: rates a portfolio.
+
+    Optional: `HasDirection`, `HasFormulation` and `HasUsesWindow`.
+    """
 
     def __call__(self, weights: np.ndarray, problem: Problem, /) -> float:
         """Return the value of these signed weights, which are in the order of the tickers."""
@@ -111,7 +114,7 @@ class TradeCost(Protocol):
     """For `steelyard_costs`: a cost of trading. `Cost` is this, a `CarryCost`, or both."""
 
     def trade(self, trades: Trades, view: MarketView, /) -> Numbers:
-        """Return the amount paid for the trade in each of the view's tickers."""
+        """Return the amount for the trade in each of the view's tickers, positive if paid."""
 
 
 class CarryCost(Protocol):
@@ -128,7 +131,7 @@ class Schedule(Protocol):
     """For `steelyard_schedules`: picks the rebalance dates. Optional: `HasPeriodsPerYear`."""
 
     def __call__(self, days: pd.DatetimeIndex, /) -> Iterable[datetime.date]:
-        """Return the dates to rebalance on. One that is no trading day moves to the next.
+        """Return the dates to rebalance on. A holiday moves to the next trading day.
 
         Args:
             days: The exchange's trading days in some whole years. Which years varies from call to
@@ -164,7 +167,7 @@ class Fill(Protocol):
 
 
 class Measure(Protocol):
-    """For `steelyard_measures`: sums up a run.
+    """For `steelyard_measures`: summarises a run in one number.
 
     Optional: `HasTitle`, `HasMinMonths`, and `HasDirection` for a walk-forward study.
     """
@@ -200,18 +203,27 @@ class Observer(Protocol):
 
 
 class HasDirection(Protocol):
-    """A criterion or an objective that may prefer low values. By default higher is better."""
+    """A criterion, objective or measure that may prefer low values. By default higher is better."""
 
     @property
     def lower_is_better(self) -> bool | Callable[[MarketView], bool]:
-        """A bool, or for a criterion a method of the view. `cost` is another name for it."""
+        """Whether low values are better. For a criterion, this may be a method that takes the view.
+
+        `cost` is another name for it. The most derived class that sets either name decides.
+        """
 
 
 class HasBans(Protocol):
     """A rule that also cuts short sales on the day of their fill."""
 
     def bans(self, date: pd.Timestamp, assets: pd.DataFrame, /) -> pd.Series | np.ndarray:
-        """Return True for each row of `assets` whose short position may not grow on this date."""
+        """Return True for each row of `assets` whose short position may not grow on this date.
+
+        Args:
+            date: The day of the fill.
+            assets: A table like `MarketView.assets`. If the store has aliases or renames, it also
+                has the column `aliases`: a tuple of the names that mean each stock on that day.
+        """
 
 
 class HasPeriods(Protocol):
@@ -234,11 +246,11 @@ class HasMinLag(Protocol):
 
     @property
     def min_lag(self) -> int:
-        """The smallest `execution.lag` that it allows."""
+        """The smallest `execution.lag` that it allows. Use 1 for a price before the close."""
 
 
 class HasSupports(Protocol):
-    """A solver that honours limits beyond caps and budgets. It is never given any other kind.
+    """A solver that handles limits beyond caps and budgets. It gets only the kinds it lists.
 
     A rule or an objective lists "net_exposure" if it does not assume that the weights sum to 1.
     """

@@ -26,35 +26,6 @@ class Result(RunRecord):
     """The tables and measures of a backtest, a replay of weights or a paper account.
 
     Each table is a DataFrame with the columns of the file of the same name in the run's folder.
-
-    Attributes:
-        summary: One row per measure, for the strategy net and gross of costs and the benchmark.
-        metrics: Those measures and the further built-in ones as a mapping, as in metrics.json.
-        caveats: What a reader must know before using the numbers.
-        info: The content of run.json: the strategy, components, versions and data of the run.
-        nav: NAV, the benchmark's value and cash, per trading day.
-        monthly: The returns of each whole month.
-        weights: The target weights of each rebalance.
-        positions: The shares held at each close, and their value.
-        orders: The orders of each rebalance.
-        trades: The fills, with their costs.
-        ledger: Dividends, costs and other cash entries.
-        adjustments: Changes in shares without a trade, such as splits.
-        pnl_by_leg: Profit and loss per day and leg.
-        pnl_by_stock: Profit and loss per month, stock and leg.
-        rebalances: One row per rebalance, with its phase, turnover and solver.
-        screening: Each stock's criterion values, score and class, per rebalance.
-        details: The further figures per rebalance and stock that `explain` uses.
-        criterion_weights: Each criterion's weight, per rebalance.
-        profiles: The boundaries between the classes, per rebalance.
-        limits: Each limit on the whole portfolio, with its value at the targets.
-        factor_exposures: The targets' exposure to each factor, if risk was forecast.
-        notes: What was left out, relaxed or delayed.
-        assets: The description of each stock in the store.
-        findings: The doubtful data that the run rests on, with its effect on NAV.
-        attribution: Each source's contribution to the active return, per whole month and method.
-        attribution_total: Those contributions, linked over the run.
-        regression: The returns' alpha and their loadings on the imported `factors`.
     """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:

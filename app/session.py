@@ -60,7 +60,7 @@ class Session:
         horizons: int | Iterable[int] = HORIZONS,
         quantiles: int = QUANTILES,
     ) -> Analysis:
-        """Judge one criterion, or a strategy's, as `steelyard.analyse` does.
+        """Test one criterion, or a strategy's criteria, as `steelyard.analyse` does.
 
         Args:
             strategy: A strategy, as for `backtest`, or one criterion.

@@ -1,19 +1,38 @@
 """The events that the loop sends to its observers.
 
-A run is `Started`, then its days, then `Finished`. A day's events come in this order, each only if
-it applies:
+A run begins with `Started` and ends with `Finished`. Between them, each day's events come in the
+order below. A step is skipped if it does not apply. The words in quotes are the event's `reason`,
+or the `entry` of a `Booked`.
 
-1. `Adjusted` for new tickers, and `Booked` for the costs of holding the book overnight and for
-   deposits and withdrawals.
-2. `Filled` for suspended positions that come back, `Adjusted` for splits, `Booked` for dividends.
-3. `Marked`, and then `Adjusted` for spin-offs and mergers.
-4. `Filled` for positions that are closed out, then `Filled` and `Booked` for orders and costs.
-5. On a scheduled date, or if a trigger asks: `RebalanceDue`, `Decided` and `Ordered`. With no lag,
-   the fills follow.
-6. `DayClosed`, which comes every day.
+1. `Adjusted` ("rename"): a stock that is held has a new ticker.
+2. `Booked`: the costs of holding the book overnight, such as "borrow".
+3. `Booked` ("deposit", "withdrawal"): the owner adds or takes out cash.
+4. `Filled` ("resumed"): a suspended position comes back.
+5. `Booked` ("delisting"): a suspended stock was delisted, and its final return is booked.
+6. `Adjusted` ("adjustment"): shares follow a step in `adj_close`.
+7. `Adjusted` ("split"): a stock has split.
+8. `Booked` ("dividend"): a dividend is paid. Steps 7 and 8 are done for one stock at a time.
+9. `Marked`: the positions are valued at today's close.
+10. `Filled` ("delisting"): delisted stocks are closed out.
+11. `Filled` ("stale"): stocks whose prices have stopped are closed out, and become suspended.
+12. `Adjusted` ("spinoff", "merger"): the shares of a spin-off or a merger arrive.
+13. `Marked`: the value of a spin-off's shares. Steps 12 and 13 are done for one deal at a time.
+14. `Filled` ("rebalance"): orders from an earlier decision are filled.
+15. `Marked`: the move from the fill prices to the close, if they were not filled at the close.
+16. `Booked`: the costs of those fills, such as "commission".
+17. `RebalanceDue`: today is a scheduled date, or a trigger has asked for a trade.
+18. `Decided`: the strategy has chosen its targets.
+19. `Ordered`: the orders are placed. With no lag, they are filled at once, as in steps 14 to 16.
+20. `DayClosed`: the day is over. This event comes every day.
 
-`Noted` can come at any point. Money is in the strategy's currency, and each array has one entry per
-ticker of the event.
+`Noted` can come at any point. If the size of an open order changes, `Ordered` lists it again, just
+before or after steps 14 to 16.
+
+A paper account has more events. After step 1, it books its opening holdings, any corrections for
+restated data, and any reconciled differences. Before it fills any orders itself, it books each of
+the broker's fills as in steps 14 to 16, followed by `Executed`.
+
+Money is in the strategy's currency. Each array has one entry per ticker of the event.
 """
 
 import math
@@ -149,7 +168,7 @@ class Filled(Event):
 
 @dataclass(frozen=True, eq=False)
 class Executed(Event):
-    """A paper account booked fills that its broker reported. It follows their `Filled`.
+    """A paper account booked fills that its broker reported. It follows their own events.
 
     Attributes:
         decided: The date of the decision that they belong to.

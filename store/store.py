@@ -142,7 +142,7 @@ class Store:
             return history.entries(db)
 
     def undo(self, number: int | None = None) -> int:
-        """Undo an import. The values that it replaced apply again.
+        """Undo an import, and restore the values that it replaced.
 
         Args:
             number: The import's `id` in `history`. The default is the last that is not undone.

@@ -14,11 +14,13 @@ StrategyArgument = Annotated[
 ]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", help="Change a setting; may be repeated.", metavar="KEY=VALUE"),
+    typer.Option(
+        "--set", help="Change a setting. You can repeat this option.", metavar="KEY=VALUE"
+    ),
 ]
 ThreadsOption = Annotated[
     int | None,
-    typer.Option("--threads", min=1, help="Threads to use. The default is one per core."),
+    typer.Option("--threads", min=1, help="The number of threads (default: one per core)."),
 ]
 VerboseOption = Annotated[
     bool, typer.Option("--verbose", help="Log each decision and note to standard error.")

@@ -16,28 +16,41 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 MapOption = Annotated[
     list[str] | None,
-    _option("--map", "OURS=THEIRS", "Name a column, as in date=Datum or date=1; may be repeated."),
+    _option(
+        "--map",
+        "OURS=THEIRS",
+        "Say which column is which, as in date=Datum or date=1. You can repeat this option.",
+    ),
 ]
 WhereOption = Annotated[
     list[str] | None,
-    _option("--where", "COLUMN=VALUE", "Read only the rows with this value; may be repeated."),
+    _option(
+        "--where", "COLUMN=VALUE", "Read only the rows with this value. You can repeat this option."
+    ),
 ]
 HeaderRowOption = Annotated[
     int | None,
-    _option("--header-row", "N", "The row that names the columns, from 1; 0 if none does."),
+    _option("--header-row", "N", "The number of the header row, from 1. Use 0 for no header."),
 ]
-SheetOption = Annotated[str | None, _option("--sheet", "NAME", "A workbook's sheet.")]
+SheetOption = Annotated[
+    str | None, _option("--sheet", "NAME", "The sheet to read from a workbook.")
+]
 DateFormatOption = Annotated[
-    str | None, _option("--date-format", "FORMAT", "Such as %d/%m/%Y or DD/MM/YYYY.")
+    str | None,
+    _option("--date-format", "FORMAT", "The format of the dates, such as %d/%m/%Y or DD/MM/YYYY."),
 ]
 TimezoneOption = Annotated[
-    str | None, _option("--timezone", "ZONE", "Take each timestamp's date in this zone.")
+    str | None, _option("--timezone", "ZONE", "Convert timestamps to dates in this time zone.")
 ]
 DecimalOption = Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: . or ,")]
-EncodingOption = Annotated[str | None, _option("--encoding", "NAME", "Such as cp1250.")]
+EncodingOption = Annotated[
+    str | None, _option("--encoding", "NAME", "The file's text encoding, such as cp1250.")
+]
 MissingOption = Annotated[
     list[str] | None,
-    _option("--missing", "MARK", "One more mark for a missing number; may be repeated."),
+    _option(
+        "--missing", "MARK", "Treat this text as a missing number. You can repeat this option."
+    ),
 ]
 
 

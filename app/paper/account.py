@@ -242,7 +242,7 @@ class Account:
         accept: Date = None,
         **reading: Unpack[ReadOptions],
     ) -> RecordedFills:
-        """Record what the broker did, in place of the simulated fills. Past days are run again.
+        """Record the broker's fills, which replace the simulated ones. Past days are run again.
 
         Args:
             file: A table of date, ticker, shares (negative for a sale, 0 for no fill) and price (as
@@ -252,7 +252,7 @@ class Account:
             **reading: How to read the file, as in the options of an import.
 
         Returns:
-            How many fills were new, and what needs a look.
+            The number of new fills, and any warnings.
         """
         with _claimed(self.path) as repository:
             return broker.record_fills(
@@ -295,7 +295,7 @@ class Account:
             broker.record_flow(repository, amount, 1)
 
     def withdraw(self, amount: float) -> None:
-        """Take cash out at the start of the next day that is run. The next decision sells for it.
+        """Take cash out at the start of the next day that is run. The next decision raises it.
 
         Args:
             amount: A positive amount, in the account's currency.

@@ -40,7 +40,7 @@ class Outcome:
         decisions: The number of decisions among them.
         fills: The number of fills.
         notes: The notes that were recorded in the journal.
-        warnings: What is true for now, and was not recorded.
+        warnings: Warnings about the current state. The journal does not record them.
         waiting: What the next day lacks, if the store has only a part of its data.
     """
 
@@ -53,7 +53,7 @@ class Outcome:
 
     @property
     def messages(self) -> list[str]:
-        """The first few notes of each kind, the warnings and what is awaited, ready to show."""
+        """Text to show: the first few notes of each kind, the warnings, and any missing data."""
         shown = []
         for kind in dict.fromkeys(note.kind for note in self.notes):
             notes = [note for note in self.notes if note.kind == kind]

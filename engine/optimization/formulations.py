@@ -45,7 +45,14 @@ class OmegaRatio(Ratio):
 
     @checks_arguments
     def values(self, portfolios: np.ndarray) -> np.ndarray:
-        """The ratio for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The ratio of each.
+        """
         daily = portfolios @ self.returns.T
         gain, loss = np.maximum(daily, 0.0).mean(axis=1), np.maximum(-daily, 0.0).mean(axis=1)
         return np.asarray(np.divide(gain, loss, out=np.full(len(gain), np.inf), where=loss > NOISE))
@@ -66,7 +73,14 @@ class SharpeRatio(Ratio):
 
     @checks_arguments
     def values(self, portfolios: np.ndarray) -> np.ndarray:
-        """The ratio for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The ratio of each.
+        """
         mean, deviations = self.moments
         return _divide(portfolios @ mean, np.linalg.norm(portfolios @ deviations.T, axis=1))
 
@@ -80,7 +94,14 @@ class SortinoRatio(Ratio):
 
     @checks_arguments
     def values(self, portfolios: np.ndarray) -> np.ndarray:
-        """The ratio for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The ratio of each.
+        """
         daily = portfolios @ self.returns.T
         return _divide(daily.mean(axis=1), np.sqrt((np.minimum(daily, 0.0) ** 2).mean(axis=1)))
 
@@ -100,7 +121,14 @@ class TailLoss:
 
     @checks_arguments
     def values(self, portfolios: np.ndarray) -> np.ndarray:
-        """The mean loss for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The mean loss of each.
+        """
         full = min(int(self.days), len(self.returns) - 1)
         worst = np.partition(portfolios @ self.returns.T, full, axis=1)
         total = worst[:, :full].sum(axis=1) + (self.days - full) * worst[:, full]
@@ -120,7 +148,14 @@ class Variance:
 
     @checks_arguments
     def values(self, portfolios: np.ndarray) -> np.ndarray:
-        """The variance for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The variance of each.
+        """
         return np.asarray(((portfolios @ self.covariance) * portfolios).sum(axis=1))
 
 
@@ -143,7 +178,14 @@ class MeanVariance:
 
     @checks_arguments
     def values(self, portfolios: np.ndarray) -> np.ndarray:
-        """The utility for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The utility of each.
+        """
         penalty = self.risk_aversion * self.risk.variances(portfolios)
         costs = 0.0 if self.costs is None else self.costs.values(portfolios)
         return np.asarray(portfolios @ self.expected_returns - penalty - costs)

@@ -45,7 +45,14 @@ class PortfolioRisk:
 
     @classmethod
     def distance_to(cls, weights: np.ndarray) -> "PortfolioRisk":
-        """The sum of the squared differences from these weights."""
+        """Measure the distance from a portfolio as if it were a risk.
+
+        Args:
+            weights: One signed weight per ticker.
+
+        Returns:
+            A risk whose variance is the sum of the squared differences from those weights.
+        """
         count = len(weights)
         return cls(np.zeros((count, 0)), np.zeros((0, 0)), np.ones(count), weights, np.zeros(0))
 
@@ -55,13 +62,27 @@ class PortfolioRisk:
         return square_root(self.covariance)
 
     def variances(self, portfolios: np.ndarray) -> np.ndarray:
-        """The variance for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The variance of each.
+        """
         common = (portfolios @ self.exposures - self.reference_exposures) @ self.root.T
         own = (portfolios - self.reference) ** 2 @ self.specific
         return np.asarray((common**2).sum(axis=-1) + own + self.outside)
 
     def deviation(self, weights: np.ndarray) -> float:
-        """One portfolio's standard deviation."""
+        """Forecast one portfolio's risk.
+
+        Args:
+            weights: One signed weight per ticker.
+
+        Returns:
+            The standard deviation, per year.
+        """
         return float(np.sqrt(self.variances(weights)))
 
 
@@ -79,7 +100,14 @@ class PortfolioCosts:
     held: np.ndarray
 
     def values(self, portfolios: np.ndarray) -> np.ndarray:
-        """The cost for each row of weights."""
+        """Evaluate many portfolios at once.
+
+        Args:
+            portfolios: One row of signed weights per portfolio.
+
+        Returns:
+            The cost of each.
+        """
         amounts = self.rates.of_trades(portfolios - self.held) + self.rates.of_shorts(portfolios)
         return np.asarray(amounts.sum(axis=-1) + self.rates.of_cash(1 - portfolios.sum(axis=-1)))
 

@@ -14,7 +14,9 @@ from steelyard.plugins.classifiers.todim import Todim, global_scores, tie_note
 
 @dataclass(frozen=True)
 class TodimSort(Todim):
-    """TODIMSort: long or short by TODIM score against two profiles from past dates in the phase.
+    """TODIMSort: classes by comparing each stock's TODIM score with two boundary profiles.
+
+    The profiles come from earlier dates in the same market phase.
 
     Attributes:
         percentiles: The percentiles of each criterion that make the two profiles.

@@ -8,7 +8,7 @@ from steelyard.plugins._shared.parameters import at_least, look_back
 
 @dataclass(frozen=True)
 class AttributeGrowth:
-    """The change in an imported attribute, over the size of its earlier value.
+    """The change in an imported attribute, divided by the absolute earlier value.
 
     A loss that shrinks is growth. A stock whose earlier value is 0 has no value.
 

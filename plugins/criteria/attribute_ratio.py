@@ -8,7 +8,7 @@ from steelyard.plugins._shared.parameters import at_least
 
 @dataclass(frozen=True)
 class AttributeRatio:
-    """An imported attribute over the market cap, the price or another attribute.
+    """An imported attribute divided by the market cap, the price or another attribute.
 
     A stock whose denominator is 0 or negative has no value.
 

@@ -10,7 +10,7 @@ from steelyard.plugins._shared.series import ratio, rows
 
 @dataclass(frozen=True)
 class BetaRatio:
-    """Beta on days when the benchmark is above a quantile, over beta on days below it.
+    """Upside beta divided by downside beta. A quantile of benchmark returns splits the days.
 
     Attributes:
         quantile: The quantile of the benchmark's returns that splits the days.

@@ -11,7 +11,9 @@ from steelyard.plugins.criteria.information import normalised_mutual_information
 
 @dataclass(frozen=True)
 class Nmi:
-    """Dependence on the benchmark: high is best in a bull phase, low in a bear, else the middle.
+    """Normalised mutual information (NMI) between a stock's returns and the benchmark's.
+
+    High values are best in a bull phase, low ones in a bear phase, and otherwise the middle.
 
     Attributes:
         days: The look-back in trading days.

@@ -8,7 +8,7 @@ from steelyard.plugins._shared.parameters import look_back
 
 @dataclass(frozen=True)
 class Reversal:
-    """Short-term reversal: the total return over the last days. Lower is better.
+    """Short-term reversal: the total return over recent days. Lower is better.
 
     Attributes:
         days: The look-back in trading days.

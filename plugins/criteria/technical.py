@@ -15,7 +15,7 @@ SAME = 1e-9  # K and D count as equal when they are this close
 
 @dataclass(frozen=True)
 class Technical:
-    """A vote from -1 to 1 of three technical indicators, chosen by the regime.
+    """A signal from -1 to 1, from three technical indicators that depend on the regime.
 
     Attributes:
         days: The number of prices that the indicators are computed from.

@@ -8,7 +8,7 @@ from steelyard.engine.records import Trades
 
 @dataclass(frozen=True)
 class AtClose:
-    """At the day's closing price.
+    """Fill orders at the day's closing price.
 
     Attributes:
         participation: The largest share of a stock's volume to trade in a day. The rest of the

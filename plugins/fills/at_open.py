@@ -14,7 +14,7 @@ from steelyard.text import format_list
 
 @dataclass(frozen=True)
 class AtOpen(AtClose):
-    """At the day's opening price, or at its close if the open is missing or implausible.
+    """Fill orders at the day's open, or at its close if the open is missing or implausible.
 
     Attributes:
         participation: The largest share of a stock's volume to trade in a day. The rest of the

@@ -52,7 +52,7 @@ class Ulcer:
 
 @dataclass(frozen=True)
 class Calmar:
-    """The compound return per year, over the largest drawdown at month ends."""
+    """The annual return (CAGR), divided by the maximum drawdown at month ends."""
 
     title, format = "Calmar ratio", ".2f"
 

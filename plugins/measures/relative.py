@@ -22,7 +22,7 @@ def _market_model(performance: Performance) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Alpha:
-    """The return over the risk-free rate that beta to the benchmark does not explain, per year."""
+    """The annual excess return that beta to the benchmark does not explain."""
 
     title, format, min_months = "Alpha", "z.1%", 3
 
@@ -32,7 +32,7 @@ class Alpha:
 
 @dataclass(frozen=True)
 class Beta:
-    """The slope of the returns on the benchmark's, both over the risk-free rate."""
+    """The slope of the strategy's excess returns on the benchmark's excess returns."""
 
     title, format, min_months = "Beta", "z.2f", 3
 
@@ -53,7 +53,7 @@ class TrackingError:
 
 @dataclass(frozen=True)
 class InformationRatio:
-    """The mean active return over the tracking error, per year."""
+    """The mean active return divided by the tracking error, annualised."""
 
     title, format, min_months = "Information ratio", ".2f", 2
 

@@ -38,7 +38,7 @@ class Cagr:
 
 @dataclass(frozen=True)
 class Sharpe:
-    """The mean return over the risk-free rate, divided by its standard deviation, per year."""
+    """The mean excess return divided by its standard deviation, annualised."""
 
     title, format, min_months = "Sharpe ratio", ".2f", 2
 
@@ -48,7 +48,7 @@ class Sharpe:
 
 @dataclass(frozen=True)
 class Sortino:
-    """The mean return over the risk-free rate, divided by its downside deviation, per year."""
+    """The mean excess return divided by its downside deviation, annualised."""
 
     title, format = "Sortino ratio", ".2f"
 
@@ -60,7 +60,7 @@ class Sortino:
 
 @dataclass(frozen=True)
 class Rachev:
-    """The mean return above the 95th percentile, over the size of the mean below the 5th."""
+    """The mean return above the 95th percentile, divided by the mean loss below the 5th."""
 
     title, format = "Rachev ratio", ".2f"
 

@@ -10,7 +10,11 @@ from steelyard.plugins.objectives.base import Objective
 
 @dataclass(frozen=True)
 class CVaR(Objective):
-    """Mean loss on the worst days; lower is better."""
+    """Conditional value at risk: the mean loss on the worst days. Lower is better.
+
+    Attributes:
+        confidence: The confidence level. With 0.95, the worst 5% of days count.
+    """
 
     confidence: float = 0.95
     lower_is_better = cost = True

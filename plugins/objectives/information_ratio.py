@@ -9,7 +9,7 @@ from steelyard.plugins.objectives.base import Objective
 
 @dataclass(frozen=True)
 class InformationRatio(Objective):
-    """Mean daily return over the benchmark's, divided by the tracking error."""
+    """The mean daily return in excess of the benchmark's, divided by the tracking error."""
 
     def formulation(self, problem: Problem) -> SharpeRatio:
         return SharpeRatio(problem.active_returns)

@@ -12,7 +12,7 @@ from steelyard.plugins.objectives.base import Objective
 
 @dataclass(frozen=True)
 class MeanVariance(Objective):
-    """Expected return from the score, less forecast risk and costs, all per schedule period.
+    """Expected return from the score, minus forecast risk and costs, per schedule period.
 
     Attributes:
         information_coefficient: The assumed correlation of the score with specific returns. A

@@ -11,7 +11,7 @@ from steelyard.plugins.objectives.base import Objective
 
 @dataclass(frozen=True)
 class MinVariance(Objective):
-    """Daily variance under the Ledoit-Wolf covariance; lower is better."""
+    """The daily variance, from the Ledoit-Wolf covariance matrix. Lower is better."""
 
     lower_is_better = cost = True
 

@@ -9,7 +9,7 @@ from steelyard.plugins.objectives.base import Objective
 
 @dataclass(frozen=True)
 class Omega(Objective):
-    """Daily gains over the benchmark, divided by shortfalls from it."""
+    """The Omega ratio: daily gains relative to the benchmark, divided by the relative losses."""
 
     def formulation(self, problem: Problem) -> OmegaRatio:
         return OmegaRatio(problem.active_returns)

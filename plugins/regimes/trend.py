@@ -13,7 +13,7 @@ from steelyard.plugins._shared.series import rows
 
 @dataclass(frozen=True)
 class Trend:
-    """Bull, bear or sideways, by the benchmark's moving averages, return and ADX.
+    """A bull, bear or sideways phase, from the benchmark's moving averages, return and ADX.
 
     Attributes:
         average_days: The days of the fast and the slow moving average.

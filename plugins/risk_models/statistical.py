@@ -15,7 +15,7 @@ from steelyard.plugins.risk_models.sample import (
 
 @dataclass(frozen=True)
 class Statistical(Estimator):
-    """The principal components of the stocks' standardised returns. It needs prices alone.
+    """The principal components of the stocks' standardised returns. It needs only prices.
 
     Attributes:
         factors: The number of components. There is at most one per five stocks or five days.

@@ -9,7 +9,7 @@ from steelyard.errors import DataError
 
 @dataclass(frozen=True)
 class Dates:
-    """The dates in a file. One that is no trading day moves to the next.
+    """The dates in a file. A date that is not a trading day moves to the next trading day.
 
     Attributes:
         file: A table with the column `date`.

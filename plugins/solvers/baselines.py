@@ -26,7 +26,7 @@ class Equal:
 
 @dataclass(frozen=True)
 class Score:
-    """Longs in proportion to their scores and shorts to 1 minus theirs, within the limits."""
+    """Weights in proportion to the score for longs, and to 1 - score for shorts, within limits."""
 
     supports = _CONVEX
     uses_objective = False

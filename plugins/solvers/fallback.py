@@ -24,9 +24,13 @@ from steelyard.plugins.solvers.swarm.solver import Ampso
 
 @dataclass(frozen=True)
 class Exact:
-    """The proven optimum. Under limits on names, a search with a proven bound."""
+    """Finds the proven optimum, or a proven bound under `cardinality` or `min_position`.
 
-    nodes: int = 0  # the branch-and-bound nodes to explore after the search for names
+    Attributes:
+        nodes: The number of branch-and-bound nodes to explore after the search for stocks.
+    """
+
+    nodes: int = 0
     supports = Ampso.supports | {"risk", "flexible_budgets", "two_sided"}
 
     def __post_init__(self) -> None:

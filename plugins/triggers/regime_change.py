@@ -9,7 +9,7 @@ from steelyard.engine.triggers.records import Rebalance, TriggerBook
 
 @dataclass(frozen=True)
 class RegimeChange:
-    """Rebalance when the regime is no longer that of the last rebalance.
+    """Rebalance when the regime has changed since the last rebalance.
 
     Attributes:
         on: Whether a change in the "phase", in the "volatility" or in "either" counts.

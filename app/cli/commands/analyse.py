@@ -20,12 +20,12 @@ def analyse(
     out: OutOption,
     settings: SetOption = None,
     horizons: Annotated[
-        str, typer.Option(help="Schedule periods to look ahead.", metavar="N,N,...")
+        str, typer.Option(help="The return horizons, in schedule periods.", metavar="N,N,...")
     ] = "1,3,12",
     quantiles: Annotated[int, typer.Option(help="The number of quantiles.", metavar="N")] = 5,
     threads: ThreadsOption = None,
 ) -> None:
-    """Judge a strategy's criteria by the returns that followed them. Nothing is traded."""
+    """Test how well a strategy's criteria ranked later returns, without trading."""
     from steelyard.analysis import wording
     from steelyard.analysis.record import check_analysis_writable
     from steelyard.analysis.runner import Options

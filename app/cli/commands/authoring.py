@@ -26,7 +26,7 @@ def init(
 @app.command()
 def plugins(
     strategy: Annotated[
-        str | None, typer.Argument(help="Include this strategy's plugin files, or one .py file.")
+        str | None, typer.Argument(help="Also list the plugins of this strategy or .py file.")
     ] = None,
 ) -> None:
     """List every component, with its origin and parameters."""

@@ -44,7 +44,7 @@ def backtest(
 
 @app.command()
 def simulate(
-    weights: Annotated[Path, typer.Argument(help="A table of date, ticker, weight.")],
+    weights: Annotated[Path, typer.Argument(help="A file with date, ticker and weight.")],
     store: StoreOption,
     out: OutOption,
     settings: SetOption = None,
@@ -59,7 +59,7 @@ def simulate(
     encoding: reading.EncodingOption = None,
     missing: reading.MissingOption = None,
 ) -> None:
-    """Replay a file of target weights through the ledger."""
+    """Simulate trading to the target weights in a file."""
     from steelyard.api import read_weights, run_simulation
     from steelyard.cli.display import print_run
     from steelyard.cli.progress import Watcher

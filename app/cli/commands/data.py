@@ -22,39 +22,60 @@ _KINDS = (
 def import_(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{_KINDS}; or folder.")],
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CSV, Parquet or Excel, or folders.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, Parquet or Excel files, or folders."),
     ],
     store: StoreOption,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Report what would be stored, and store nothing.")
     ] = False,
-    ticker: Annotated[str | None, typer.Option(help="The stock, if the file holds one.")] = None,
-    date: Annotated[str | None, typer.Option(help="The date, if the file has none.")] = None,
+    ticker: Annotated[
+        str | None, typer.Option(help="The ticker, for a file with only one stock.")
+    ] = None,
+    date: Annotated[
+        str | None, typer.Option(help="The date of all rows, for a file without dates.")
+    ] = None,
     name: Annotated[
         str | None,
         typer.Option(help="The name of the index, attribute, rate or factors."),
     ] = None,
-    currency: Annotated[str | None, typer.Option(help="For rows that state none.")] = None,
-    base: Annotated[str | None, typer.Option(help="The rates' base currency (EUR).")] = None,
+    currency: Annotated[
+        str | None, typer.Option(help="The currency of rows that do not state one.")
+    ] = None,
+    base: Annotated[
+        str | None, typer.Option(help="The exchange rates' base currency (default: EUR).")
+    ] = None,
     scale: Annotated[
         str | None,
-        typer.Option(help="A multiplier; for ESG also 0-10, risk, risk@DATE, risk@auto or msci."),
+        typer.Option(
+            help="A multiplier, or an ESG scale: 0-10, risk, risk@DATE, risk@auto or msci."
+        ),
     ] = None,
     provider: Annotated[str | None, typer.Option(help="The provider of the ESG scores.")] = None,
     lag: Annotated[
-        int | None, typer.Option(metavar="DAYS", help="The delay before a value is published.")
+        int | None,
+        typer.Option(metavar="DAYS", help="The days from a value's date to its publication."),
     ] = None,
     split_adjusted: Annotated[
         bool,
-        typer.Option("--split-adjusted", help="Prices and dividends are adjusted for splits."),
+        typer.Option(
+            "--split-adjusted", help="The prices and dividends are already split-adjusted."
+        ),
     ] = False,
     fix_units: Annotated[
-        bool, typer.Option("--fix-units", help="Keep each stock's prices in their first unit.")
+        bool,
+        typer.Option(
+            "--fix-units", help="Convert each stock's prices to the unit of its first price."
+        ),
     ] = False,
-    synthetic: Annotated[bool, typer.Option("--synthetic", help="The data is made up.")] = False,
+    synthetic: Annotated[
+        bool, typer.Option("--synthetic", help="Label the data as synthetic.")
+    ] = False,
     layouts: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A TOML file of vendors' layouts; may be repeated."),
+        typer.Option(
+            metavar="FILE", help="A TOML file of vendor layouts. You can repeat this option."
+        ),
     ] = None,
     map_: reading.MapOption = None,
     where: reading.WhereOption = None,
@@ -66,9 +87,9 @@ def import_(
     encoding: reading.EncodingOption = None,
     missing: reading.MissingOption = None,
 ) -> None:
-    """Import files into a store, all or nothing.
+    """Import files into a store. If the import fails, nothing is stored.
 
-    `import folder DIR` takes every file in DIR that is named after a kind.
+    `import folder DIR` imports every file in DIR that is named after a kind of data.
     """
     given = {**locals(), "map": reading.parse_map(map_), "where": reading.parse_where(where)}
     from steelyard.store import DataWarning, ImportOptions, Store
@@ -88,10 +109,12 @@ def export(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{_KINDS}.")],
     store: StoreOption,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here: Parquet if named so, else CSV.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write to this file: CSV, or Parquet for *.parquet."),
     ] = None,
     as_of: Annotated[
-        int | None, typer.Option(metavar="IMPORT", help="The data as it stood after this import.")
+        int | None,
+        typer.Option(metavar="IMPORT", help="Export the data as it was after this import."),
     ] = None,
 ) -> None:
     """Write one kind of data as CSV, in its standard columns."""
@@ -146,10 +169,11 @@ def history(
 def undo(
     store: StoreOption,
     number: Annotated[
-        int | None, typer.Argument(metavar="[IMPORT]", help="The default is the last.")
+        int | None,
+        typer.Argument(metavar="[IMPORT]", help="The import's number (default: the last)."),
     ] = None,
 ) -> None:
-    """Undo an import. The values that it replaced apply again."""
+    """Undo an import, and restore the values that it replaced."""
     from steelyard.store import Store
 
     print(f"Undid import {Store(store).undo(number)}.")

@@ -20,24 +20,32 @@ app = typer.Typer()
 def fetch(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="yahoo, or a plugin's source.")],
     tickers: Annotated[
-        list[str], typer.Argument(metavar="TICKER...", help="As the source has them.")
+        list[str],
+        typer.Argument(metavar="TICKER...", help="The tickers, as the source spells them."),
     ],
     store: StoreOption,
     start: Annotated[
         dt.datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="How far back to go."),
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="The first date to download."),
     ] = None,
     settings: SetOption = None,
     plugin: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="A plugin file with a source; may be repeated."),
+        typer.Option(
+            metavar="FILE", help="A plugin file with a source. You can repeat this option."
+        ),
     ] = None,
     fix_units: Annotated[
-        bool, typer.Option("--fix-units", help="Keep each stock's prices in their first unit.")
+        bool,
+        typer.Option(
+            "--fix-units", help="Convert each stock's prices to the unit of its first price."
+        ),
     ] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Store nothing.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Download and report, but store nothing.")
+    ] = False,
 ) -> None:
-    """Download what the store lacks for these tickers, as one import."""
+    """Download the data that the store is missing for these tickers, as one import."""
     from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.engine.registry.faults import failure
     from steelyard.store import fetching

@@ -22,9 +22,9 @@ paper = typer.Typer(help="Run a strategy forward, as new data arrives.", no_args
 app.add_typer(paper, name="paper")
 
 AccountArgument = Annotated[Path, typer.Argument(help="The account's file.", metavar="ACCOUNT")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON, for a program.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AmountArgument = Annotated[
-    float, typer.Argument(help="In the account's currency.", metavar="AMOUNT")
+    float, typer.Argument(help="The amount, in the account's currency.", metavar="AMOUNT")
 ]
 
 
@@ -67,12 +67,13 @@ def run(
         typer.Option(help="Treat the data up to this day as complete.", metavar="DATE"),
     ] = None,
     accept: Annotated[
-        str | None, typer.Option(help="Take doubtful data up to this day as true.", metavar="DATE")
+        str | None,
+        typer.Option(help="Accept doubtful data up to this day as correct.", metavar="DATE"),
     ] = None,
     threads: ThreadsOption = None,
     verbose: VerboseOption = False,
 ) -> None:
-    """Catch up to the last complete day of data. It is safe to repeat."""
+    """Run the account up to the last complete day of data. It is safe to repeat."""
     from steelyard.cli.display import print_notes
     from steelyard.cli.progress import Watcher
     from steelyard.paper import Account, text
@@ -91,7 +92,7 @@ def status(
     account: AccountArgument,
     as_json: JsonOption = False,
     backtest: Annotated[
-        bool, typer.Option(help="Run the strategy's backtest too, and explain the gap to it.")
+        bool, typer.Option(help="Also backtest the strategy, and explain the difference.")
     ] = True,
 ) -> None:
     """Show NAV, exposure, holdings, open orders, the next decision and the age of the data."""
@@ -118,7 +119,9 @@ def status(
 @paper.command()
 def orders(
     account: AccountArgument,
-    csv: Annotated[bool, typer.Option("--csv", help="Write UTF-8 CSV, for a broker.")] = False,
+    csv: Annotated[
+        bool, typer.Option("--csv", help="Print UTF-8 CSV, to send to a broker.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show what to trade next."""
@@ -152,22 +155,22 @@ def fills(
     file: Annotated[
         Path,
         typer.Argument(
-            help="date, ticker, shares (signed), price (as quoted), [fees, order].", metavar="FILE"
+            help="A file with date, ticker, shares (negative for a sale) and price (as quoted). "
+            "The columns fees and order are optional.",
+            metavar="FILE",
         ),
     ],
     complete: Annotated[
         bool,
-        typer.Option("--complete", help="The orders that the file leaves out were not filled."),
+        typer.Option("--complete", help="Treat orders that are not in the file as not filled."),
     ] = False,
     accept: Annotated[
         str | None,
-        typer.Option(
-            help="Take prices far from the close as true, up to this day.", metavar="DATE"
-        ),
+        typer.Option(help="Accept fill prices far from the close, up to this day.", metavar="DATE"),
     ] = None,
     **reading: Any,
 ) -> None:
-    """Record what the broker did, in place of the simulated fills."""
+    """Record the broker's fills, which replace the simulated ones."""
     from steelyard.cli.display import print_notes
     from steelyard.paper import Account, text
 
@@ -180,7 +183,7 @@ def fills(
 @how.with_reading_options
 def reconcile(
     account: AccountArgument,
-    file: Annotated[Path, typer.Argument(help="The broker's ticker and shares.", metavar="FILE")],
+    file: Annotated[Path, typer.Argument(help="A file with ticker and shares.", metavar="FILE")],
     cash: Annotated[
         float | None, typer.Option(help="The broker's cash balance.", metavar="AMOUNT")
     ] = None,
@@ -189,7 +192,7 @@ def reconcile(
     ] = False,
     **reading: Any,
 ) -> None:
-    """Compare a broker's positions with the account's. A difference exits with 1."""
+    """Compare a broker's positions with the account's. The exit code is 1 if they differ."""
     from steelyard.cli.display import print_notes, print_table
     from steelyard.paper import Account, text
 
@@ -224,9 +227,9 @@ def withdraw(account: AccountArgument, amount: AmountArgument) -> None:
 @paper.command()
 def rewind(
     account: AccountArgument,
-    to: Annotated[str, typer.Option(help="The day to whose close to go back.", metavar="DATE")],
+    to: Annotated[str, typer.Option(help="Return to the close of this day.", metavar="DATE")],
 ) -> None:
-    """Go back to an earlier close. The undone days can still be exported."""
+    """Return the account to an earlier day's close. The undone days can still be exported."""
     from steelyard.cli.display import print_notes
     from steelyard.paper import Account, text
 
@@ -240,7 +243,8 @@ def export(
     account: AccountArgument,
     out: OutOption,
     before_rewind: Annotated[
-        int | None, typer.Option(help="The days as they stood before this rewind.", metavar="N")
+        int | None,
+        typer.Option(help="Export the account as it was before this rewind.", metavar="N"),
     ] = None,
 ) -> None:
     """Write the account's history as a run's folder."""
@@ -259,7 +263,8 @@ def update(
     account: AccountArgument,
     settings: SetOption = None,
     strategy: Annotated[
-        str | None, typer.Option(help="Another shipped strategy or TOML file.", metavar="NAME")
+        str | None,
+        typer.Option(help="Switch to this shipped strategy or TOML file.", metavar="NAME"),
     ] = None,
     unset: Annotated[
         list[str] | None, typer.Option(help="Drop an earlier --set of this key.", metavar="KEY")

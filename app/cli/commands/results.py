@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 app = typer.Typer()
-_DATE_HELP = "YYYY-MM-DD. Use the last rebalance on or before it. The default is the run's last."
+_DATE_HELP = "Explain the last rebalance on or before this date, YYYY-MM-DD (default: the last)."
 
 
 @app.command()
@@ -25,7 +25,7 @@ def explain(
 def report(
     folder: Annotated[Path, typer.Argument(help="The folder of the results.", metavar="DIR")],
 ) -> None:
-    """Write a folder's report.html again, from its tables."""
+    """Rebuild a folder's report.html from its tables."""
     from steelyard.report import run_report, write_report
     from steelyard.result import open_run
 

@@ -60,10 +60,11 @@ def compare(
     first: Annotated[Path, typer.Argument(help="A run's folder.", metavar="DIR")],
     second: Annotated[Path, typer.Argument(help="Another run's folder.", metavar="DIR")],
     resamples: Annotated[
-        int, typer.Option(min=99, max=1_000_000, help="Bootstrap resamples.")
+        int, typer.Option(min=99, max=1_000_000, help="The number of bootstrap resamples.")
     ] = 4999,
     block: Annotated[
-        int | None, typer.Option(min=1, help="Months per block. Default: cube root of the months.")
+        int | None,
+        typer.Option(min=1, help="Months per block (default: the cube root of their number)."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The bootstrap's seed.")] = 0,
 ) -> None:

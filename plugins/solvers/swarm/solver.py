@@ -15,14 +15,24 @@ from steelyard.plugins.solvers.swarm.plan import CROSSOVERS, MUTATIONS, OPERATOR
 
 @dataclass(frozen=True)
 class PsoTvac:
-    """A particle swarm with time-varying coefficients and no variation operators."""
+    """A particle swarm with time-varying coefficients and no variation operators.
 
-    evaluations: int = 10_000  # per stock
-    particles: int | None = None  # by default, as in the paper's Table 5
-    inertia: tuple[float, float] = (0.4, 0.9)  # falls over the run
-    cognitive: tuple[float, float] = (0.5, 2.5)  # falls
-    social: tuple[float, float] = (0.5, 2.5)  # rises
-    max_velocity: float = 0.2  # a share of each weight's range
+    Attributes:
+        evaluations: The number of times that the objective is evaluated, per stock.
+        particles: The size of the swarm. The default follows the paper's Table 5.
+        inertia: The lowest and highest inertia. It falls during the search.
+        cognitive: The lowest and highest pull towards a particle's own best position. It falls.
+        social: The lowest and highest pull towards the swarm's best position. It rises.
+        max_velocity: The largest step, as a share of each weight's range.
+        gap: Whether to also find the optimum, or a bound on it, and record the distance from it.
+    """
+
+    evaluations: int = 10_000
+    particles: int | None = None
+    inertia: tuple[float, float] = (0.4, 0.9)
+    cognitive: tuple[float, float] = (0.5, 2.5)
+    social: tuple[float, float] = (0.5, 2.5)
+    max_velocity: float = 0.2
     gap: bool = True
 
     supports: ClassVar = frozenset(
@@ -69,11 +79,21 @@ class PsoTvac:
 
 @dataclass(frozen=True)
 class Ampso(PsoTvac):
-    """The paper's adaptive multi-operator particle swarm, for any objective."""
+    """The paper's adaptive multi-operator particle swarm, for any objective.
+
+    Attributes:
+        controller: Whether operators are chosen as the paper's "prose" says, or by its "printed"
+            formulas.
+        trial_particles: The number of particles that each operator is tried on per generation.
+        window: The number of generations that the controller remembers.
+        min_probability: The lowest probability with which an operator is chosen.
+        apply_probability: The probability that the chosen operator is applied to a particle.
+        levy_index: The stability index of the Lévy mutation's steps.
+    """
 
     controller: Literal["prose", "printed"] = "prose"
     trial_particles: int = 10
-    window: int = 50  # generations
+    window: int = 50
     min_probability: float = 0.02
     apply_probability: float = 0.5
     levy_index: float = 1.5
