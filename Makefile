@@ -32,7 +32,7 @@ docs: dev
 	$(BIN)/python -m mkdocs build
 
 reference: $(VENV)/.installed
-	$(BIN)/python docs/tools/write_reference.py > docs/reference.md
+	$(BIN)/python docs/tools/write_reference.py
 
 # As installing a wheel does, so that each process that a test or a benchmark starts is quick.
 bytecode: dev

@@ -35,6 +35,7 @@ nav:
       - docs/plugins.md
       - docs/paper-trading.md
   - How-to guides:
+      - docs/recipes.md
       - docs/importing.md
       - docs/vendors.md
       - docs/fetching.md
@@ -50,6 +51,9 @@ nav:
       - docs/costs.md
       - docs/attribution.md
       - docs/studies.md
+      - docs/hooks.md
+      - docs/accounts.md
+      - docs/troubleshooting.md
       - docs/upgrading.md
       - CONTRIBUTING.md
   - Reference:
@@ -58,7 +62,14 @@ nav:
       - docs/data.md
       - docs/results.md
       - docs/report.md
+      - docs/account-reference.md
+      - docs/commands.md
+      - docs/components.md
       - docs/reference.md
+      - docs/plugin-api.md
+      - docs/protocols.md
+      - docs/events.md
+      - docs/glossary.md
       - docs/architecture.md
   - Method:
       - docs/method.md

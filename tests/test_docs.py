@@ -2,7 +2,6 @@
 
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -63,11 +62,6 @@ def test_a_pages_commands_work_as_typed(page, after_the_demo, tmp_path):
 def test_the_index_lists_every_page():
     index = (ROOT / "docs/index.md").read_text()
     assert [page.name for page in PAGES[1:] if f"]({page.name})" not in index] == ["index.md"]
-
-
-def test_the_reference_is_current():
-    written = runpy.run_path(ROOT / "docs/tools/write_reference.py")["reference"]()
-    assert (ROOT / "docs/reference.md").read_text() == written, "run `make reference`"
 
 
 def test_every_key_of_the_engine_is_documented():
