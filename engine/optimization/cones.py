@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steelyard.engine.optimization.highs import Unsolved
+from steelyard.engine.optimization.highs import Bounds, Unsolved
 from steelyard.engine.optimization.polytope import Polytope
 from steelyard.engine.optimization.terms import PortfolioRisk
 
@@ -12,6 +12,13 @@ Term = tuple[Any, Any, Any]  # the rows, columns and values of some entries, whi
 TOLERANCE = 1e-10
 ONE = 0  # the column of the constants
 ZERO_CONE, POSITIVE, NORM = "ZeroConeT", "NonnegativeConeT", "SecondOrderConeT"
+# The attempts at a solve, each with the statuses that end it. Refining each step's linear solve
+# doubles the time and is seldom needed. Clarabel tests an answer in the same way without it.
+_ATTEMPTS = {
+    "quick": ("Solved", "PrimalInfeasible"),
+    "refined": ("Solved", "PrimalInfeasible", "AlmostSolved"),
+    "careful": ("Solved", "PrimalInfeasible", "AlmostSolved", "AlmostPrimalInfeasible"),
+}
 
 
 class Answer(NamedTuple):
@@ -131,42 +138,22 @@ class ConeModel:
             ends[self._unit_row] = -1.0
         cones = [getattr(clarabel, cone)(size) for cone, size in self._cones]
         hessian, matrix = sparse.diags_array(2 * squares[used], format="csc"), -whole[:, used]
-        for careful in (False, True):
-            settings = _settings(tolerance, careful)
-            found = clarabel.DefaultSolver(
-                hessian, linear[used], matrix, ends, cones, settings
-            ).solve()
-            status = str(found.status)
-            if status == "PrimalInfeasible" or (careful and status == "AlmostPrimalInfeasible"):
-                return None
-            if status in ("Solved", "AlmostSolved"):
-                x = np.eye(1, self._columns)[0]
-                x[used] = found.x
-                reduced_costs = linear - np.array(found.z) @ whole
-                return Answer(x[self.pieces] / x[ONE], found.obj_val, reduced_costs[self.pieces])
-        raise Unsolved(f"Clarabel stopped with the status '{status}'")
+        if (found := _solved((hessian, linear[used], matrix, ends, cones), tolerance)) is None:
+            return None
+        x = np.eye(1, self._columns)[0]
+        x[used] = found.x
+        reduced_costs = linear - np.array(found.z) @ whole
+        return Answer(x[self.pieces] / x[ONE], found.obj_val, reduced_costs[self.pieces])
 
     def cleaned(self, pieces: np.ndarray) -> np.ndarray:
         """Pieces that meet the limits exactly, since an interior-point method ends just inside.
 
         Those at a bound go onto it. The others then move as little as the linear limits need.
         """
-        polytope = self.polytope
         for near in (1e-6, 1e-8, 1e-10):
             at_low, at_high = pieces < self.low + near, pieces > self.high - near
             x = np.where(at_low, self.low, np.where(at_high, self.high, pieces))
-            free, tight = ~at_low & ~at_high, polytope.lower == polytope.upper
-            targets = np.where(tight, polytope.lower, 0.0)
-            for _ in range(5):
-                values = polytope.rows @ x
-                allowed = np.clip(values, polytope.lower, polytope.upper)
-                if not (broken := np.abs(allowed - values) > 1e-14).any():
-                    break
-                targets, tight = np.where(broken, allowed, targets), tight | broken
-                rows = polytope.rows[np.ix_(tight, free)]
-                x[free] += np.linalg.lstsq(rows, (targets - values)[tight], rcond=1e-9)[0]
-                free &= (self.low < x) & (x < self.high)
-                x = np.clip(x, self.low, self.high)
+            x = onto_rows(self.polytope, x, ~at_low & ~at_high, (self.low, self.high), 5)
             if self._meets_limits(x):
                 return x
         raise Unsolved("Clarabel's answer does not meet the limits closely enough")
@@ -216,16 +203,53 @@ def times(matrix: np.ndarray, columns: np.ndarray) -> Term:
     return rows, columns[places], matrix[rows, places]
 
 
-def _settings(tolerance: float, careful: bool) -> Any:
+def onto_rows(
+    polytope: Polytope, pieces: np.ndarray, free: np.ndarray, box: Bounds, rounds: int
+) -> np.ndarray:
+    """Move the `free` pieces by least squares to meet the linear limits, which may not succeed.
+
+    A piece that reaches an end of the box stays there, and the next round moves the others.
+    """
+    x, tight = pieces.copy(), polytope.lower == polytope.upper
+    targets = np.where(tight, polytope.lower, 0.0)
+    for _ in range(rounds):
+        values = polytope.rows @ x
+        allowed = np.clip(values, polytope.lower, polytope.upper)
+        if not (broken := np.abs(allowed - values) > 1e-14).any():
+            break
+        targets, tight = np.where(broken, allowed, targets), tight | broken
+        rows = polytope.rows[np.ix_(tight, free)]
+        x[free] += np.linalg.lstsq(rows, (targets - values)[tight], rcond=1e-9)[0]
+        free = free & (box[0] < x) & (x < box[1])
+        x = np.clip(x, *box)
+    return x
+
+
+def _solved(programme: tuple[Any, ...], tolerance: float) -> Any:
+    """Clarabel's solution, or None if the programme is infeasible."""
+    import clarabel
+
+    solver = clarabel.DefaultSolver(*programme, _settings(tolerance, "quick"))
+    for attempt, final in _ATTEMPTS.items():
+        solver.update(settings=_settings(tolerance, attempt))
+        found = solver.solve()  # it releases the GIL
+        if (status := str(found.status)) in final:
+            return None if status.endswith("Infeasible") else found
+    raise Unsolved(f"Clarabel stopped with the status '{status}'")
+
+
+def _settings(tolerance: float, attempt: str) -> Any:
     import clarabel
 
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1  # more threads would change the last digits
     settings.tol_gap_abs = settings.tol_gap_rel = tolerance
     settings.tol_feas = min(tolerance, 1e-4)
-    settings.iterative_refinement_enable = tolerance < 1e-4
-    almost = max(tolerance, 1e-6 if careful else 1e-8)
+    settings.iterative_refinement_enable = attempt != "quick"
+    almost = max(tolerance, 1e-6 if attempt == "careful" else 1e-8)
     settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = almost
-    if careful:
+    if attempt == "quick":
+        settings.max_iter = 50
+    if attempt == "careful":
         settings.max_step_fraction = 0.9
     return settings

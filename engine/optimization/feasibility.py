@@ -5,7 +5,11 @@ from typing import Any
 import numpy as np
 
 from steelyard.engine.optimization.highs import Unsolved, minimise
-from steelyard.engine.optimization.least_risk import SearchEnded, within_risk_limits
+from steelyard.engine.optimization.least_risk import (
+    SearchEnded,
+    has_easy_portfolio,
+    within_risk_limits,
+)
 from steelyard.engine.optimization.polytope import Polytope
 from steelyard.engine.optimization.problem_base import ProblemBase
 from steelyard.errors import SteelyardError
@@ -13,6 +17,12 @@ from steelyard.errors import SteelyardError
 
 class Undecided(SteelyardError):
     """There is neither a portfolio nor a proof of a conflict."""
+
+
+def is_feasible(problem: ProblemBase) -> bool:
+    """Whether any weights meet every limit."""
+    easy = bool(problem.risk_limits) and has_easy_portfolio(Polytope(problem))
+    return easy or feasible_point(problem) is not None
 
 
 def feasible_point(problem: ProblemBase, avoid: np.ndarray | None = None) -> np.ndarray | None:

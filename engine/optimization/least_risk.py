@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from steelyard.engine.optimization.cones import TOLERANCE, ConeModel
+from steelyard.engine.optimization.cones import TOLERANCE, ConeModel, onto_rows
 from steelyard.engine.optimization.highs import Unsolved
-from steelyard.engine.optimization.polytope import Polytope
+from steelyard.engine.optimization.polytope import ROUNDING, Polytope
 from steelyard.engine.optimization.problem_base import SLACK, ProblemBase
 from steelyard.engine.optimization.terms import RiskLimit
 
@@ -41,6 +41,21 @@ def least_risk(
     if (found := model.solve(tolerance)) is None:
         return None if cost is None else least_risk(polytope, floors, caps)
     return polytope.sizes(model.cleaned(found.pieces))
+
+
+def has_easy_portfolio(polytope: Polytope) -> bool:
+    """Whether a portfolio near the benchmark meets every limit. If so, no programme is needed."""
+    problem = polytope.problem
+    if polytope.discrete or not any(limit.relative for limit in problem.risk_limits):
+        return False
+    box = polytope.box(np.zeros_like(polytope.caps), polytope.caps)
+    sizes = polytope.sizes_of(problem.risk(relative=True).reference)
+    pieces = onto_rows(polytope, polytope.box(sizes, sizes)[0], box[1] > 0, box, 12)
+    values = polytope.rows @ pieces
+    # As closely as a programme would, which is more closely than `violations` asks.
+    if ((values < polytope.lower - ROUNDING) | (values > polytope.upper + ROUNDING)).any():
+        return False
+    return not problem.violations(polytope.weights(polytope.sizes(pieces)))
 
 
 def within_risk_limits(polytope: Polytope, cost: np.ndarray | None) -> np.ndarray | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from steelyard.engine.data.view import MarketView
 from steelyard.engine.optimization.constraint import OUTSIDE
-from steelyard.engine.optimization.feasibility import Undecided, feasible_point, least_weight
+from steelyard.engine.optimization.feasibility import Undecided, is_feasible, least_weight
 from steelyard.engine.optimization.least_risk import unreachable_risk
 from steelyard.engine.optimization.legs import Legs, complete_legs
 from steelyard.engine.optimization.problem import SLACK, ZERO, Constraint, Problem
@@ -64,7 +64,7 @@ class ConstrainedProblem:
             return False
         if not problem.needs - {"net_exposure"}:
             return True
-        return feasible_point(problem) is not None
+        return is_feasible(problem)
 
 
 class Mandate:

@@ -33,6 +33,7 @@ class Outlook:
     ) -> None:
         self.view, self.period, self.costs, self._scores = view, period, costs, scores
         self._notes: dict[Note, None] = {}
+        self._risks: dict[float, tuple[pd.Index, PortfolioRisk]] = {}  # the latest, by multiple
 
     # A plugin may copy a problem, or send it to another process. The market does not go with it.
     def __deepcopy__(self, memo: object) -> Self:
@@ -64,6 +65,11 @@ class Outlook:
 
     def risk(self, tickers: pd.Index, multiple: float) -> PortfolioRisk:
         """The risk of weights in these stocks, less a multiple of the benchmark."""
+        if multiple not in self._risks or self._risks[multiple][0] is not tickers:
+            self._risks[multiple] = tickers, self._risk(tickers, multiple)
+        return self._risks[multiple][1]
+
+    def _risk(self, tickers: pd.Index, multiple: float) -> PortfolioRisk:
         forecast = self.view.risk()
         exposures, specific = forecast.exposures.to_numpy(), forecast.specific_variance.to_numpy()
         reference, rows = np.zeros(len(specific)), forecast.tickers.get_indexer(tickers)
