@@ -42,7 +42,10 @@ class EsgFloor:
         def read(view: MarketView) -> pd.Series:
             return view.esg(1, self.pillar).iloc[0].rename(what)
 
+        missing = self.missing
         if self.relative is not None:
-            floor = max(floor, self.relative * benchmark_average(view, read))
-        problem, scores = handle_missing(problem, view, read, self.missing)
+            average = benchmark_average(view, read)
+            floor = max(floor, self.relative * average)
+            missing = average if missing == "benchmark" else missing
+        problem, scores = handle_missing(problem, view, read, missing)
         return problem.constrain(f"long book's {what}", long=scores, lower=floor, average=True)

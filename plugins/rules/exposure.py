@@ -2,6 +2,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 
 from steelyard.engine.data.view import MarketView
 from steelyard.engine.optimization.problem import Problem
@@ -40,11 +41,12 @@ class Exposure:
         fractions(-3, 3, **given(min=self.min, max=self.max))
 
     def __call__(self, problem: Problem, view: MarketView) -> Problem:
-        groups = view.assets[self.column].to_numpy(object)
+        assets = view.assets
+        groups = assets[self.column].to_numpy(object)
         if self.optional and not (groups != "").any():
             view.note(f"No stock has a known {self.column}, so this rule is skipped.")
             return problem
-        problem = self._handle_missing(problem, view)
+        problem = self._handle_missing(problem, view, assets)
         require_known(view, self.column, self.only)
         benchmark: dict[Any, float] = {}
         if self.relative:
@@ -71,8 +73,8 @@ class Exposure:
             upper=upper,
         )
 
-    def _handle_missing(self, problem: Problem, view: MarketView) -> Problem:
-        blank = unclassified(view.assets, self.column, self.only)
+    def _handle_missing(self, problem: Problem, view: MarketView, assets: pd.DataFrame) -> Problem:
+        blank = unclassified(assets, self.column, self.only)
         eligible = blank & ~np.isnan(problem.scores)
         if blank.all() or (self.missing == "error" and eligible.any()):
             raise DataError(
