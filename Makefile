@@ -24,7 +24,7 @@ lint: dev
 	$(BIN)/mypy $(LINKS)
 	$(BIN)/lint-imports --no-cache
 
-bench: bytecode
+bench: bytecode $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/run.py
 
 # Fails on a broken link or anchor, and on a page that the navigation lacks.
@@ -59,3 +59,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(INSTALL_$(INSTALLER)) -e '.[dev]'
 	touch $@ $(VENV)/.installed
+
+# After `dev`, since the full cvxpy replaces the files of cvxpy-base.
+$(VENV)/.installed-bench: $(VENV)/.installed-dev
+	$(INSTALL_$(INSTALLER)) -e '.[bench]'
+	touch $@

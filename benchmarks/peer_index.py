@@ -21,7 +21,7 @@ class Inputs(NamedTuple):
 
 
 class Forecasts(NamedTuple):
-    """The yearly covariance on a date is `loadings.T @ loadings`, plus `specific` on the diagonal."""
+    """A date's yearly covariance is `loadings.T @ loadings`, plus `specific` on the diagonal."""
 
     loadings: pd.DataFrame  # a row per date and factor
     specific: pd.DataFrame

@@ -10,6 +10,7 @@ from pathlib import Path
 
 def main(names: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: steps are compared on one thread
+    import index
     import large_store
     import processes
     import routines
@@ -19,6 +20,7 @@ def main(names: list[str]) -> None:
     in_order = [steps.evaluation, steps.gap, steps.exact, steps.nmi, steps.ledger, steps.analyse]
     in_order += [
         steps.lanes,
+        index.index,
         processes.whole,
         processes.session,
         routines.paper,

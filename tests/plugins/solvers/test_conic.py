@@ -11,7 +11,8 @@ from pytest import approx
 
 from steelyard import Book, testing
 from steelyard.engine.config.strategy import load_strategy
-from steelyard.engine.optimization.feasibility import feasible_point
+from steelyard.engine.optimization import cones
+from steelyard.engine.optimization.feasibility import feasible_point, is_feasible
 from steelyard.engine.optimization.legs import complete_legs
 from steelyard.engine.optimization.outlook import Outlook
 from steelyard.plugins import objectives
@@ -216,3 +217,39 @@ def test_mean_variance_with_limits_on_names_reaches_the_best_set(few, view):
     solution = solved(problem, objective, Exact(nodes=200))
     assert objective(solution.weights, problem) == approx(optimum, abs=1e-8)
     assert solution.bound == approx(optimum, abs=1e-8)
+
+
+def tilted(view, seed):
+    """A long-only problem that must beat the benchmark's score, and its least tracking error."""
+    rng, benchmark = np.random.default_rng(seed), view.benchmark_weights().to_numpy()
+    scores, w = rng.normal(size=40), cp.Variable(40)
+    floor = scores @ benchmark + rng.uniform(0.05, 0.6)
+    problem = posed(view, "long-only", edit=lambda p: p.constrain("s", long=scores, lower=floor))
+    rows = [w >= 0, w <= 0.12, cp.sum(w) == 1, scores @ w >= floor]
+    error = cp.norm(root(view) @ (w - benchmark))
+    return problem, cp.Problem(cp.Minimize(error), rows).solve("CLARABEL")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_limit_on_tracking_error_is_feasible_exactly_from_its_least_value(view, seed):
+    problem, least = tilted(view, seed)
+    for multiple in (0.5, 0.999, 1.001, 1.1, 3):
+        limited = problem.limit_risk("risk", least * multiple, relative=True)
+        assert is_feasible(limited) == (multiple > 1)
+    impossible = problem.constrain("all", long=1.0, upper=1 - 1e-8)
+    assert not is_feasible(impossible.limit_risk("risk", 1.0, relative=True))
+
+
+def test_a_loose_limit_on_tracking_error_needs_no_programme(view, monkeypatch):
+    problem, least = tilted(view, 0)
+    monkeypatch.delattr(cones.ConeModel, "solve")
+    assert is_feasible(problem.limit_risk("risk", 3 * least, relative=True))
+
+
+@pytest.mark.parametrize("book", BOOKS)
+def test_a_solve_without_refinement_has_the_same_answer(view, book, monkeypatch):
+    problem = posed(view, book, COSTS, lambda problem: problem.limit_risk("risk", 0.5))
+    quick = Exact()(problem, MeanVariance(), np.random.default_rng(0))
+    monkeypatch.setitem(cones._ATTEMPTS, "quick", ())
+    refined = Exact()(problem, MeanVariance(), np.random.default_rng(0))
+    assert quick.weights == approx(refined.weights, abs=1e-6)
