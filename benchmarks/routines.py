@@ -1,60 +1,68 @@
 """Work that must not slow down as history grows: a paper account's month-end, and daily dates."""
 
-import shutil
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from bench import Data, Row, duration, in_turns, require_same, timed
+from bench import Data, Row, duration, require_same, timed
 from processes import PROGRAM, execute
 
 import steelyard
 from steelyard.paper import Account
 from steelyard.synthetic import synthetic_tables
 
-QUIET, MONTH_END = "2023-06-29", "2023-06-30"
+LAST = "2023-06-30"
+MONTHS = 5  # the month-ends that are timed
 
 
 def paper(data: Data) -> list[Row]:
-    return [_month_end(data.folder / f"paper{years}", years) for years in (1, 20)]
+    return [_month_ends(data.folder / f"paper{years}", years) for years in (1, 20)]
 
 
-def _month_end(folder: Path, years: int) -> Row:
-    """`esg` needs four years of data before its first decision."""
+def _month_ends(folder: Path, years: int) -> Row:
+    """The store gets each month's data in turn. `esg` needs four years before it can decide."""
     folder.mkdir()
-    store, path = steelyard.Store(folder / "synthetic.duckdb"), folder / "kept" / "account.duckdb"
-    path.parent.mkdir()
-    tables = synthetic_tables(421, f"{2018 - years}-06-01", MONTH_END)
+    store = steelyard.Store(folder / "synthetic.duckdb")
+    tables = synthetic_tables(421, f"{2018 - years}-01-01", LAST)
     store.add("assets", tables.pop("assets"), synthetic=True)
+    days = pd.DatetimeIndex(tables["prices"]["date"].unique())
+    ends = days.to_series().groupby(days.to_period("M")).max().tolist()[-MONTHS - 1 :]
 
-    def feed(after: str, until: str) -> None:
+    def feed(after: pd.Timestamp, until: pd.Timestamp) -> None:
         for kind, rows in tables.items():
             if len(new := rows[(rows["date"] > after) & (rows["date"] <= until)]):
                 store.add(kind, new, synthetic=True)
 
-    feed("1900-01-01", "2023-05-31")
+    def run_to(day: pd.Timestamp) -> float:
+        return timed(partial(execute, PROGRAM, "paper", "run", path, "--until", day.date()), 1)[0]
+
+    feed(pd.Timestamp("1900-01-01"), ends[0])
     # The earlier years use the exact solver, only so that they take less time to set up.
-    settings = {"start": f"{2023 - years}-06-01", "solver": "exact"}
-    account = Account.open(path, "esg", store.path, settings)
+    path, settings = (
+        folder / "account.duckdb",
+        {"start": f"{2023 - years}-01-01", "solver": "exact"},
+    )
+    account, times = Account.open(path, "esg", store.path, settings), []
     account.run()
-    account.update(overrides={"solver": "ampso"})
-    feed("2023-05-31", MONTH_END)
-    account.run(until="2023-06-28")
-
-    def run_to(day: str) -> Path:
-        copy = shutil.copytree(path.parent, folder / day, dirs_exist_ok=True) / path.name
-        execute(PROGRAM, "paper", "run", copy, "--until", day)
-        return Path(copy)
-
-    ours = Account(run_to(MONTH_END)).result().weights.query("date == @MONTH_END")
-    backtest = steelyard.backtest("esg", store, {"start": MONTH_END}).weights
-    apart = ours.set_index("ticker")["weight"] - backtest.set_index("ticker")["weight"]
-    require_same("the account's weights and the backtest's", apart, 0)
-    quiet, deciding = in_turns(5, partial(run_to, QUIET), partial(run_to, MONTH_END))
+    account.update({"solver": "ampso"})
+    for after, end in pairwise(ends):
+        feed(after, end)
+        *_, earlier, eve = days[days < end]
+        account.run(until=earlier.date())
+        times.append((run_to(eve), run_to(end)))
+    backtest = steelyard.backtest("esg", store, {"start": ends[1].date()})
+    ours, theirs = (
+        run.weights.set_index(["date", "ticker"]) for run in (account.result(), backtest)
+    )
+    require_same("the account's weights and the backtest's", ours.loc[ends[1] :] - theirs, 0)
+    quiet, deciding = np.array(times).T
+    ratio, worst = np.median(deciding / quiet), np.max(deciding / quiet)
     work = f"a month-end `paper run` of `esg`, after {years} synthetic year{'s' * (years > 1)}"
-    peer, ratio = f"a day with no decision: {duration(quiet)}", deciding / quiet
-    return Row(work, duration(deciding), peer, f"{ratio:.3g}× the time", "2×", ratio <= 2)
+    peer = f"a day with no decision: {duration(np.median(quiet))}"
+    result = f"{ratio:.2f}× the time, at worst {worst:.2f}×"
+    return Row(work, duration(np.median(deciding)), peer, result, "2×", ratio <= 2)
 
 
 def daily(data: Data) -> list[Row]:
