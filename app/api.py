@@ -156,11 +156,17 @@ def run_backtest(
     criteria: Criteria = None,
 ) -> Result:
     strategy = strategy_of(source, overrides, criteria)
-    with ThreadPoolExecutor(1) as pool:  # DuckDB reads without the GIL, while the plugins load
-        reading = pool.submit(as_store(store).snapshot, strategy.settings.as_of)
+
+    def load(opened: Store) -> Workspace:
+        workspace = Workspace(opened.snapshot(strategy.settings.as_of), threads)
+        workspace.market(strategy.settings)
+        return workspace
+
+    # DuckDB and NumPy release the GIL, so the plugins can load meanwhile.
+    with ThreadPoolExecutor(1) as pool:
+        loading = pool.submit(load, as_store(store))
         components = components_of(strategy)
-    workspace = Workspace(reading.result(), threads)
-    return workspace.backtest(strategy, components, observers, on_screened)
+    return loading.result().backtest(strategy, components, observers, on_screened)
 
 
 def run_simulation(

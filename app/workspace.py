@@ -43,19 +43,22 @@ class Workspace:
         self.snapshot, self.threads = snapshot, threads
         self._markets: dict[str, tuple[Market, dict[Any, Any]]] = {}
 
+    def market(self, settings: Settings) -> tuple[Market, dict[Any, Any]]:
+        """The market for these settings, and the screening's results on it."""
+        key = settings.model_dump_json(include=MARKET_KEYS)
+        if key not in self._markets:
+            if len(self._markets) > 1:  # a market is large, and a grid may ask for many
+                del self._markets[next(iter(self._markets))]
+            self._markets[key] = (Market(self.snapshot, settings), {})
+        return self._markets[key]
+
     def planner(
         self,
         strategy: Strategy,
         components: StrategyComponents,
         on_screened: Progress | None = None,
     ) -> Planner:
-        settings = strategy.settings
-        key = settings.model_dump_json(include=MARKET_KEYS)
-        if key not in self._markets:
-            if len(self._markets) > 1:  # a market is large, and a grid may ask for many
-                del self._markets[next(iter(self._markets))]
-            self._markets[key] = (Market(self.snapshot, settings), {})
-        market, memo = self._markets[key]
+        market, memo = self.market(settings := strategy.settings)
         return Planner(market, components, settings, self.threads, memo, on_screened)
 
     def backtest(
@@ -112,7 +115,8 @@ class Workspace:
         replay = Replay(market, weights, source)
         require_references(self.snapshot, settings, market.days[replay.days[0] :])
         emit = broadcast([recorder, *observers, *components.registry.observers()])
-        loop = Loop(market, components, settings, emit, replay.days[0], benchmarked, flows, False)
+        first = replay.days[0]
+        loop = Loop(market, components, settings, emit, first, benchmarked, flows, screens=False)
         with self._checking(market):
             loop.run(len(market.days) - 1, replay.days, replay.decide)
         info = describe_run("simulate", strategy, components, self.snapshot)

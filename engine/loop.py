@@ -78,8 +78,10 @@ class Loop:
         self.orders = orders = OrderBook(
             self.ledger, fills, emit, execution.lag, components.rules, execution.min_order
         )
-        triggers = Triggers(history, orders, notes, components, settings.screening.window, screens)
-        self._decider = Decider(orders, emit, triggers if components.triggers else None)
+        triggers, window = None, settings.screening.window
+        if components.triggers:
+            triggers = Triggers(history, orders, notes, components, window, screens)
+        self._decider = Decider(orders, emit, triggers)
         self._flows, self._early_flows = by_day(flows, market.days, first)
         self._benchmark = settings.capital if benchmarked else math.nan
         self._opened = self._insolvent = False

@@ -52,7 +52,7 @@ def answer_notes(label: str, answer: object, values: np.ndarray, view: MarketVie
 def _unmatched(answer: object, values: np.ndarray, view: MarketView) -> list[object]:
     """Unknown labels, and other names of stocks that got no value. A stock out of view is fine."""
     labels = answer.index if isinstance(answer, pd.Series) else answer
-    if not isinstance(labels, pd.Index | dict) or labels is view.tickers:
+    if not isinstance(labels, pd.Index | dict) or view.tickers.equals(labels):
         return []
     in_view = set(view.tickers.tolist())
     if not (others := [name for name in pd.Index(labels).tolist() if name not in in_view]):
