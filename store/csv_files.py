@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
 
 import pandas as pd
@@ -16,6 +16,7 @@ from steelyard.errors import DataError
 # taken off again: the text '=x is written as ''=x.
 _FORMULA = r"'*[=+\-@\t\r]"
 _ROWS_AT_ONCE = 200_000
+_SAMPLE = 20_000  # rows that show whether a column repeats: a few days of a large book
 
 
 def write_csv(frame: pd.DataFrame, target: str | os.PathLike[str] | IO[Any]) -> None:
@@ -71,7 +72,8 @@ def _blocks(frame: pd.DataFrame) -> Iterator[bytes]:
         if len(cells) == 1:  # an empty line would be no row at all
             lines = pc.if_else(pc.equal(lines, ""), '""', lines)
         joined = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
-        yield joined[0].as_buffer().to_pybytes() + b"\n"
+        yield joined[0].as_buffer().to_pybytes()
+        yield b"\n"
 
 
 def to_arrow(column: pd.Series) -> pa.ChunkedArray:
@@ -88,19 +90,35 @@ def to_arrow(column: pd.Series) -> pa.ChunkedArray:
 def _cells(column: pd.Series) -> pa.Array:
     values = to_arrow(column).combine_chunks()
     if pa.types.is_timestamp(values.type):
-        values = values.cast(pa.date32())
-    cells = values.cast(pa.string())
+        return _by_distinct(values.cast(pa.date32()), lambda days: days.cast(pa.string()))
+    if pa.types.is_float64(values.type) and _mostly_repeats(bits := values.view(pa.int64())):
+        return _by_distinct(bits, lambda own: _floats(own.view(values.type)))  # as shares do
     if pa.types.is_floating(values.type):
-        # 100.0 and not 100, so that the column is read back as floats.
-        whole = pc.ascii_is_decimal(pc.ascii_ltrim(cells, "-"))
-        return pc.binary_join_element_wise(cells, pc.if_else(whole, ".0", ""), "")
+        return _floats(values)
+    cells = values.cast(pa.string())
     is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    return _text(cells) if is_text else cells
+    return _by_distinct(cells, _text) if is_text else cells
+
+
+def _mostly_repeats(values: pa.Array) -> bool:
+    return bool(len(values) > _SAMPLE and len(values[:_SAMPLE].unique()) < _SAMPLE / 2)
+
+
+def _by_distinct(values: pa.Array, write: Callable[[pa.Array], pa.Array]) -> pa.Array:
+    encoded = values.dictionary_encode()
+    return write(encoded.dictionary).take(encoded.indices)
+
+
+def _floats(values: pa.Array) -> pa.Array:
+    """100.0 and not 100, so that the column is read back as floats."""
+    cells = values.cast(pa.string())
+    if pa.types.is_float64(values.type) and not pc.any(pc.equal(pc.floor(values), values)).as_py():
+        return cells
+    whole = pc.ascii_is_decimal(pc.ascii_ltrim(cells, "-"))
+    return pc.binary_join_element_wise(cells, pc.if_else(whole, ".0", ""), "")
 
 
 def _text(cells: pa.Array) -> pa.Array:
-    encoded = cells.dictionary_encode()
-    words = pc.replace_substring_regex(encoded.dictionary, f"^({_FORMULA})", r"'\1")
+    words = pc.replace_substring_regex(cells, f"^({_FORMULA})", r"'\1")
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(words, '"', '""'), '"', "")
-    words = pc.if_else(pc.match_substring_regex(words, '[",\r\n]'), quoted, words)
-    return words.take(encoded.indices)
+    return pc.if_else(pc.match_substring_regex(words, '[",\r\n]'), quoted, words)

@@ -13,6 +13,7 @@ from steelyard.store.snapshot import as_days
 
 Sources = dict[str, np.ndarray]  # each source's contribution to each whole month
 _CLOSE_OUTS = ("delisting", "stale", "resumed", "reversal")  # fills that no order asked for
+_DAYS_AT_ONCE = 500  # bounds the memory beside the result
 
 
 class Timeline:
@@ -124,7 +125,10 @@ class Timeline:
         prices = np.full((len(self.cuts), len(daily) + 1), np.nan)
         prices[:, :-1] = daily[:, self.cuts].T
         gaps = np.flatnonzero(np.isnan(prices[:, :-1]).any(axis=0))
-        prices[:, gaps] = pd.DataFrame(daily[gaps].T).ffill().to_numpy()[self.cuts]
+        for stock in gaps:
+            priced = np.flatnonzero(~np.isnan(daily[stock]))
+            known = priced.searchsorted(self.cuts, side="right")
+            prices[:, stock] = np.append(np.nan, daily[stock, priced])[known]
         return prices
 
     @cached_property
@@ -135,13 +139,15 @@ class Timeline:
         """
         if self._nav["benchmark"].isna().all():
             return None
-        last = self.first + len(self.days)
-        if (sizes := self.market.benchmark_sizes(slice(self.first, last - 1))) is None:
-            return None
-        weights, gains = np.zeros((2, len(sizes) + 1, len(self.days)))
-        np.multiply(sizes, self.market.returns[:, self.first + 1 : last], out=gains[:-1, 1:])
-        np.copyto(weights[:-1, 1:], sizes, where=~np.isnan(gains[:-1, 1:]))
-        np.copyto(gains, 0.0, where=np.isnan(gains))
+        market, first = self.market, self.first
+        weights, gains = np.zeros((2, len(market.ids) + 1, len(self.days)))
+        for start in range(0, len(self.days) - 1, _DAYS_AT_ONCE):
+            stop = min(start + _DAYS_AT_ONCE, len(self.days) - 1)
+            if (sizes := market.benchmark_sizes(slice(first + start, first + stop))) is None:
+                return None
+            earned = sizes * market.returns[:, first + start + 1 : first + stop + 1]
+            for whole, values in ((weights, sizes), (gains, earned)):
+                np.copyto(whole[:-1, start + 1 : stop + 1], values, where=~np.isnan(earned))
         whole = quotient(np.ones(len(self.days)), weights.sum(axis=0))
         weights *= whole
         gains *= whole

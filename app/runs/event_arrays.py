@@ -16,12 +16,18 @@ def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(arrays) if arrays else np.empty(0)
 
 
-def ticker_codes(events: Sequence[Any]) -> tuple[np.ndarray, Any]:
-    """The events' tickers, one after another, as places in a sorted array of names."""
-    # Between trades, every day's events share one array, which need be looked up only once.
-    distinct = {id(event.tickers): event.tickers for event in events}
-    codes, names = pd.factorize(joined(list(distinct.values())), sort=True)
-    ends = accumulate((len(tickers) for tickers in distinct.values()), initial=0)
-    coded = {key: codes[a:b] for key, (a, b) in zip(distinct, pairwise(ends), strict=True)}
-    places = joined([coded[id(event.tickers)] for event in events])
-    return places.astype(np.intp, copy=False), pd.array(names, dtype="str")
+class TickerCodes:
+    """Some events' tickers as places in `names`, which is sorted. Keep the events while in use."""
+
+    def __init__(self, events: Sequence[Any]) -> None:
+        # Between trades, every day's events share one array, which need be looked up only once.
+        distinct = {id(event.tickers): event.tickers for event in events}
+        codes, names = pd.factorize(joined(list(distinct.values())), sort=True)
+        codes, self.names = codes.astype(np.int32), pd.array(names, dtype="str")
+        ends = pairwise(accumulate((len(tickers) for tickers in distinct.values()), initial=0))
+        self._coded = {key: codes[a:b] for key, (a, b) in zip(distinct, ends, strict=True)}
+
+    def of(self, events: Sequence[Any]) -> np.ndarray:
+        """The places of these events' tickers, one after another."""
+        places = joined([self._coded[id(event.tickers)] for event in events])
+        return places.astype(np.int32, copy=False)

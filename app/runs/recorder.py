@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from steelyard.engine import events as ev
-from steelyard.runs.event_arrays import dates_of, joined, ticker_codes
+from steelyard.runs.event_arrays import TickerCodes, dates_of, joined
 from steelyard.runs.pnl import Pnl
 from steelyard.runs.schema import DECISION_TABLES, TABLES, Table
 from steelyard.runs.unit_values import flows_by_day, unit_values
@@ -74,8 +75,10 @@ def _per_event(events: Sequence[Any], names: Iterable[str], rows: Any = None) ->
 
 def _per_ticker(events: Sequence[Any], table: Table) -> pd.DataFrame:
     counts = np.array([len(event.tickers) for event in events], dtype=np.intp)
-    codes, names = ticker_codes(events)
-    columns = {"date": dates_of(events).repeat(counts), "ticker": names.take(codes)}
+    codes = TickerCodes(events)
+    tickers = codes.names.take(codes.of(events))
+    pa.default_memory_pool().release_unused()  # Arrow would keep the buffers that it outgrew
+    columns: dict[str, Any] = {"date": dates_of(events).repeat(counts), "ticker": tickers}
     for name, kind in table.columns.items():
         if name == "value":
             columns[name] = columns["shares"] * columns["price"]

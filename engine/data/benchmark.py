@@ -46,8 +46,10 @@ def stock_sizes(
     latest = np.full(prices.shape, -1, dtype=np.int32)
     np.maximum.at(latest, (stock, np.searchsorted(days, dated)), np.arange(len(caps), dtype="i4"))
     np.maximum.accumulate(latest, axis=1, out=latest)
-    sizes: np.ndarray = units.take(latest) * prices
-    sizes[np.arange(len(days)) >= expires.take(latest)] = np.nan
+    sizes, numbers = prices.copy(), np.arange(len(days))
+    for own, rows in zip(sizes, latest, strict=True):  # by stock, which needs no more large arrays
+        own *= units.take(rows)
+        own[numbers >= expires.take(rows)] = np.nan
     return sizes
 
 

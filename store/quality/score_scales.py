@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from steelyard.store.keys import runs
 from steelyard.store.quality import thresholds
 
 
@@ -13,10 +14,19 @@ def risk_changes(scores: pd.DataFrame) -> pd.DataFrame:
     50, since 100 minus the new score is then nearer the old one. A fall that stays below 50 counts
     only while other stocks change clearly. A lone fall years from the rest is no change of scale.
     """
-    scores = scores.dropna(subset="esg").sort_values(["ticker", "date"], ignore_index=True)
-    falling = scores.groupby("ticker")["esg"].diff() <= -thresholds.SCALE_BREAK
-    stocks = scores[scores["ticker"].isin(scores["ticker"][falling])].groupby("ticker")
-    rows = {ticker: fall for ticker, own in stocks if (fall := _lasting_fall(own))}
+    scores = (
+        scores[["ticker", "date", "esg"]]
+        .dropna(subset="esg")
+        .sort_values(["ticker", "date"], ignore_index=True)
+    )
+    dates, values = scores["date"].array, scores["esg"].to_numpy()
+    spans = runs(scores["ticker"]).items()
+    found = ((ticker, own, _lasting_fall(values[own])) for ticker, own in spans)
+    rows = {
+        ticker: (dates[own.start + at], *values[own][at - 1 : at + 1])
+        for ticker, own, at in found
+        if at
+    }
     falls = pd.DataFrame(rows.values(), list(rows), ["date", "before", "after"])
     clear = falls["date"][falls["before"] > 50]
     if clear.empty:
@@ -26,14 +36,16 @@ def risk_changes(scores: pd.DataFrame) -> pd.DataFrame:
     return falls[falls["date"].between(clear.min(), clear.max())]
 
 
-def _lasting_fall(own: pd.DataFrame) -> tuple[pd.Timestamp, float, float] | None:
-    values = own["esg"].to_numpy()
-    moves = np.diff(values)
+def _lasting_fall(values: np.ndarray) -> int | None:
+    """The place of the first score after the fall."""
+    moves = values[1:] - values[:-1]
+    if moves.min(initial=0.0) > -thresholds.SCALE_BREAK:
+        return None
     at = int(moves.argmin())
     before, after, others = values[at], values[at + 1], np.abs(np.delete(moves, at))
     usual = np.median(others) if len(others) else 0.0
     middle = (before + after) / 2
     lasting = values[at + 1 :].max() < middle < np.median(values[: at + 1])
     if after < 50 and lasting and before - after > thresholds.SCALE_BREAK_FACTOR * usual:
-        return own["date"].iloc[at + 1], before, after
+        return at + 1
     return None
