@@ -15,6 +15,7 @@ def main(names: list[str]) -> None:
     import processes
     import routines
     import steps
+    import study
     from bench import Data
 
     in_order = [steps.evaluation, steps.gap, steps.exact, steps.nmi, steps.ledger, steps.analyse]
@@ -27,6 +28,7 @@ def main(names: list[str]) -> None:
         routines.daily,
         processes.threads,
         processes.pool,
+        study.study,
         processes.scale,
         large_store.large,
         processes.start,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from steelyard.engine.accounting.measures import Performance
+from steelyard.engine.decisions.threads import thread_pool
 from steelyard.explain.positions import RunIndex
 from steelyard.inference import MIN_RETURNS, SIGNIFICANCE, deflated_sharpe, holm, overfitting
 from steelyard.inference.ledoit_wolf import FLAT
@@ -116,7 +117,10 @@ def _hamming(long: np.ndarray, short: np.ndarray, dates: pd.Index) -> pd.DataFra
 
 
 def tables_of(
-    grid: Grid, extracts: Mapping[str, RunExtract], pairs: Sequence[tuple[str, str]]
+    grid: Grid,
+    extracts: Mapping[str, RunExtract],
+    pairs: Sequence[tuple[str, str]],
+    threads: int | None,
 ) -> StudyTables:
     known = {label: info for run in extracts.values() for label, info in run.info.measures.items()}
     known, resamples = known or BUILT_IN, grid.study.settings.resamples
@@ -126,7 +130,7 @@ def tables_of(
     tables = {"summary": _summary(grid, extracts, columns)}
     if not extracts:
         return StudyTables(tables, measures=measures)
-    tables["tests"] = _tests(extracts, pairs, resamples)
+    tables["tests"] = _tests(extracts, pairs, resamples, threads)
     tables["wealth"] = _stack({name: run.wealth for name, run in extracts.items()}, "run")
     for name in next(iter(extracts.values())).shared:
         shared = {k: run.shared[name] for k, run in extracts.items()}
@@ -172,15 +176,20 @@ def _summary(
 
 
 def _tests(
-    extracts: Mapping[str, RunExtract], pairs: Sequence[tuple[str, str]], resamples: int
+    extracts: Mapping[str, RunExtract],
+    pairs: Sequence[tuple[str, str]],
+    resamples: int,
+    threads: int | None,
 ) -> pd.DataFrame:
-    rows = []
-    for run, against in pairs:
-        if run in extracts and (against == BENCHMARK or against in extracts):
-            own = extracts[run].excess
-            other = extracts[against].excess["strategy"] if against in extracts else own[BENCHMARK]
-            found = compare_returns(own["strategy"], other, resamples)
-            rows += [(run, against, *row) for row in found]
+    def compare(pair: tuple[str, str]) -> list[tuple[Any, ...]]:
+        run, against = pair
+        own = extracts[run].excess
+        other = extracts[against].excess["strategy"] if against in extracts else own[BENCHMARK]
+        return [(*pair, *row) for row in compare_returns(own["strategy"], other, resamples)]
+
+    done = [(a, b) for a, b in pairs if a in extracts and (b == BENCHMARK or b in extracts)]
+    with thread_pool(threads) as pool:  # NumPy resamples without the GIL
+        rows = [row for found in pool.map(compare, done) for row in found]
     tests = pd.DataFrame(rows, columns=["run", "against", *Comparison._fields])
     tests = tests.astype(dict.fromkeys(Comparison._field_defaults, float))
     return tests.assign(p_holm=tests.groupby("measure")["p_bootstrap"].transform(holm))

@@ -37,7 +37,7 @@ class Backtests(Experiment):
     kind, needs_data = "backtests", True
 
     def plan(self, threads: int | None) -> list[Task]:
-        self._pairs = self.grid.pairs()
+        self._pairs, self._threads = self.grid.pairs(), threads
         tasks: list[Task] = [Backtest(cell.name, *self.prepare(cell)) for cell in self.grid.cells]
         for task in tasks:
             check_writable(self.location(task))
@@ -66,7 +66,7 @@ class Backtests(Experiment):
         return extract_of(outcome, self._walk is not None)
 
     def tabulate(self, extracts: Mapping[str, RunExtract]) -> StudyTables:
-        result = tables_of(self.grid, extracts, self._pairs)
+        result = tables_of(self.grid, extracts, self._pairs, self._threads)
         present = {path.parent.name for path in self.folder.glob(f"{RUNS}/*/run.json")}
         if others := sorted(present - extracts.keys()):
             result.caveats.append(

@@ -2,15 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from steelyard import __version__
-from steelyard.engine.data.market import MARKET_KEYS
 from steelyard.engine.decisions.threads import thread_count
 from steelyard.errors import ConfigError
 from steelyard.report import write_report
@@ -20,11 +18,12 @@ from steelyard.study.backtests import Backtests
 from steelyard.study.experiment import Experiment, StudyTables
 from steelyard.study.folder import FORMAT, TITLES, check_study_writable, locked, write_folder
 from steelyard.study.grid import Grid
+from steelyard.study.local import local_executor
 from steelyard.study.report.page import study_report
 from steelyard.study.result import RunStatus, StudyData, StudyInfo, StudyResult
 from steelyard.study.settings import load_study
 from steelyard.study.solvers import Solvers
-from steelyard.study.tasks import Executor, Failure, Task, run_locally
+from steelyard.study.tasks import Executor, Failure, Task
 
 Progress = Callable[[int, int, str], None]
 
@@ -49,8 +48,9 @@ def run_study(
         out: The study's folder. Finished runs in it are reused if their inputs are unchanged.
         overrides: Settings for every run, with dotted keys as in --set. Keys that start with
             "study." change the study's own settings.
-        scheduler: The address of a Dask scheduler. By default the study runs in this process.
-        threads: The number of threads in this process. The default is one per core.
+        scheduler: The address of a Dask scheduler. By default the study runs on this machine.
+        threads: How many threads or processes work at once on this machine. The default is one
+            per core.
         on_progress: Called at the start and after each run, with the number of finished runs, the
             number of all runs, and a message.
 
@@ -82,7 +82,7 @@ def _run_tasks(
         write_folder(folder, replace(unfinished, tables=None), {})
         snapshots = experiment.snapshots if experiment.needs_data else {}
         # Tasks on one market run together, since a workspace caches only the latest few markets.
-        for task, outcome in executor(sorted(todo, key=_market), snapshots):
+        for task, outcome in executor(sorted(todo, key=lambda task: task.market), snapshots):
             if isinstance(outcome, Failure):
                 outcomes[task.name], message = outcome, f"failed: {outcome.message}"
             else:
@@ -98,7 +98,7 @@ def _run_tasks(
 
 def _executor(scheduler: str | None, threads: int) -> AbstractContextManager[Executor]:
     if scheduler is None:
-        return nullcontext(partial(run_locally, threads))
+        return local_executor(threads)
     if find_spec("distributed") is None:
         raise ConfigError(
             "--scheduler needs Dask, which is not installed. Install Steelyard with its `dask` "
@@ -123,10 +123,6 @@ def _load_valid(experiment: Experiment, tasks: Sequence[Task]) -> tuple[dict[str
     message += [f"{len(valid)} reused"] if valid else []
     message += [f"{count} out of date, as the {cause} changed" for cause, count in changed.items()]
     return valid, "; ".join(message)
-
-
-def _market(task: Task) -> str:
-    return task.strategy.settings.model_dump_json(include=MARKET_KEYS)
 
 
 def _describe(

@@ -1,4 +1,4 @@
-"""A study's tasks, and the context in which they run: this process or a Dask worker."""
+"""A study's tasks, and the context in which they run: this machine or a Dask worker."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -9,6 +9,7 @@ from typing import Any
 
 from steelyard import __version__
 from steelyard.engine.config.strategy import Strategy
+from steelyard.engine.data.market import MARKET_KEYS
 from steelyard.engine.registry.instances import StrategyComponents
 from steelyard.errors import ConfigError
 from steelyard.faults import describe_error
@@ -40,6 +41,15 @@ class Task(ABC):
     name: str
     strategy: Strategy
     inputs: dict[str, Any]  # as `inputs_of` gives them
+
+    @property
+    def market(self) -> str:
+        """Tasks that agree on this share their data and their screening."""
+        return self.strategy.settings.model_dump_json(include=MARKET_KEYS)
+
+    @property
+    def has_plugins(self) -> bool:
+        return len(self.inputs["software"]) > 1  # the first is Steelyard
 
     @abstractmethod
     def work(
@@ -79,11 +89,6 @@ class Task(ABC):
 
 
 Executor = Callable[[Sequence[Task], Snapshots], Iterator[tuple[Task, Any]]]
-
-
-def run_locally(threads: int, tasks: Sequence[Task], data: Snapshots) -> Iterator[tuple[Task, Any]]:
-    context = WorkerContext(data, threads)
-    return ((task, task.attempt(context)) for task in tasks)
 
 
 def inputs_of(info: RunInfo) -> dict[str, Any]:
