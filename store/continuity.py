@@ -1,4 +1,4 @@
-"""Telling from their closes whether two series of prices are one company's.
+"""Deciding from their closes whether two price series belong to the same company.
 
 A series is a pandas Series of closes, indexed by date and sorted.
 """

@@ -43,7 +43,7 @@ def read_own_csv(
                 convert_options=arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
             )
     except pa.ArrowInvalid as error:
-        raise DataError(f"{path} is not as Steelyard wrote it: {error}") from None
+        raise DataError(f"{path} is damaged, or has been edited: {error}") from None
     columns = [_restored(column) for column in table.columns]
     names = unguard(pa.array(table.column_names)).to_pylist()
     return pd.DataFrame(pa.table(columns, names=names).to_pandas())

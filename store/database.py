@@ -132,7 +132,7 @@ def _open(path: Path, form: Format, write: bool) -> Connection:
                 # An absolute path, since DuckDB gives names such as ":memory:" a meaning.
                 return duckdb.connect(str(path.absolute()), read_only=read_only, config=config)
             except duckdb.Error as error:
-                holder = next((who for sign, who in _HOLDERS.items() if sign in str(error)), None)
+                holder = next((name for sign, name in _HOLDERS.items() if sign in str(error)), None)
                 if holder is None:
                     raise
                 if holder == _OTHER_PROCESS:
@@ -210,7 +210,9 @@ def _translated(path: Path, form: Format) -> Iterator[None]:
         if "not a valid DuckDB" in str(error):
             raise _foreign(path, form) from None
         if "WAL does not match" in str(error):
-            raise DataError(f"{path}.wal is left from an earlier {form.noun}. Delete it.") from None
+            raise DataError(
+                f"{path}.wal is left over from an earlier {form.noun}. Delete it."
+            ) from None
         raise DataError(
             f"Cannot use the {form.noun} {path}: {error}. Check its permissions and the free "
             "disk space; if the file is damaged, restore a copy."

@@ -54,7 +54,7 @@ class Rates:
             has = f"its {lacking} rates run from {dates[0]} to {dates[-1]}"
         return DataError(
             f"{needed_by} is in {currency} and the strategy is in {self.target}, but the store has "
-            f"no {lacking} rate in the {MAX_PRICE_AGE} to {day} ({has}). Import the rates with "
+            f"no {lacking} rate in the {MAX_PRICE_AGE} up to {day} ({has}). Import the rates with "
             "`steelyard import fx FILE`, or change the strategy's `currency`."
         )
 

@@ -61,13 +61,13 @@ def undo(db: Connection, number: int | None) -> int:
         )
     if later := _built_on(db, number, [other for other in live if other > number]):
         raise DataError(
-            f"Import {later} revised or built on the data of import {number}. Undo {later} first."
+            f"Import {later} revised or depends on the data of import {number}. Undo {later} first."
         )
     counts = {"added": 0, "revised": 0, "synthetic": False, "rescaled": False}
     texts = {"kind": "undo", "source": f"import {number}", "summary": f"Undid import {number}."}
     _append(db, id=len(log) + 1, undoes=number, **counts, **texts)
     tables = Tables(db)
-    # It raises if the prices that remain do not show a split that remains.
+    # This raises an error if a remaining split has no matching jump in the remaining prices.
     if tickers := tables.spans("actions"):
         list(unmatched_splits(load(tables, to_check=True), tickers, f"Without import {number}"))
     return number

@@ -23,7 +23,7 @@ class ReadOptions(TypedDict, total=False):
         timezone: The zone in which a timestamp's day is taken, such as "Europe/Paris".
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, such as "cp1250".
-        missing: More marks for a missing number, such as "-99".
+        missing: More markers for a missing number, such as "-99".
         ticker: The stock, for a file that holds only one.
         date: The date of every row, as YYYY-MM-DD, for a file without dates.
     """
@@ -87,14 +87,16 @@ def checked(given: Mapping[str, Any], kind: type[Options]) -> Options:
     try:
         dt.datetime.strptime(str(chosen.get("date") or "2000-01-01"), "%Y-%m-%d")
     except ValueError:
-        raise ConfigError(f"--date is written YYYY-MM-DD, not {chosen['date']!r}.") from None
+        raise ConfigError(f"--date must be YYYY-MM-DD, not {chosen['date']!r}.") from None
     if chosen.get("decimal", ".") not in (".", ","):
-        raise ConfigError(f"--decimal is '.' or ',', not {chosen['decimal']!r}.")
+        raise ConfigError(f"--decimal must be '.' or ',', not {chosen['decimal']!r}.")
     if not isinstance(row := chosen.get("header_row", 0), int) or row < 0:
-        raise ConfigError(f"--header-row is a row's number from 1, or 0 for none, not {row!r}.")
+        raise ConfigError(
+            f"--header-row must be a row's number from 1, or 0 for none, not {row!r}."
+        )
     for name in ("map", "where"):
         if not isinstance(chosen.get(name) or {}, Mapping):
-            raise ConfigError(f"The option {name} is a dict, not {chosen[name]!r}.")
+            raise ConfigError(f"The option {name} must be a dict, not {chosen[name]!r}.")
     if isinstance(chosen.get("missing"), str | int | float):
         chosen["missing"] = [chosen["missing"]]
     return cast(Options, chosen)

@@ -23,7 +23,7 @@ def test_the_notebook_finds_the_effect_that_it_plants(tmp_path, monkeypatch):
     shown = [output.data for output in outputs if "data" in output]
     assert sum("application/vnd.plotly.v1+json" in data for data in shown) == 3
     html = "".join(data.get("text/html", "") for data in shown)
-    assert "The better stocks by calm" in html and "on synthetic data" in html
+    assert "The stocks preferred by calm" in html and "on synthetic data" in html
 
     summary = pd.read_csv(tmp_path / "results/analysis/summary.csv").set_index("criterion")
     assert (summary.loc["calm", "added_p"] < 0.05).all()

@@ -21,8 +21,9 @@ def analysis_report(analysis: AnalysisRecord) -> str:
     info, labels = analysis.description, analysis.criteria["criterion"].tolist()
     finding, evidence = wording.conclusion(analysis)
     tests = (
-        " t is Newey–West's. Judge by p, which also allows for the short sample. Holm's p is "
-        f"corrected for the number of rows, and is bold below {SIGNIFICANCE}."
+        " t is the Newey–West t statistic. Judge by p, which also allows for a short sample. "
+        "Holm's p is corrected for the number of tests in this table, and is bold below "
+        f"{SIGNIFICANCE}."
     )
     sections = {
         "Verdict": [
@@ -116,7 +117,13 @@ def _criterion(analysis: AnalysisRecord, label: str) -> list[Html]:
         _groups(
             analysis, analysis.sectors, "sector", label, "Stocks are ranked within their sector."
         ),
-        _groups(analysis, analysis.phases, "phase", label, "The phase is as known on the date."),
+        _groups(
+            analysis,
+            analysis.phases,
+            "phase",
+            label,
+            "Each date has the phase that was known on that date.",
+        ),
     ]
 
 
@@ -147,7 +154,7 @@ def _groups(analysis: AnalysisRecord, tests: pd.DataFrame, by: str, label: str, 
     if not rows:
         return Html()
     header = [by.capitalize(), *(wording.horizon(analysis, h) for h in horizons), "Dates"]
-    note += f" A star marks p < {SIGNIFICANCE}, which 1 cell in 20 has by chance."
+    note += f" A star marks p < {SIGNIFICANCE}. About 1 cell in 20 gets a star by chance."
     return panel(f"Rank IC by {by}", note, table(header, rows))
 
 

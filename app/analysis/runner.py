@@ -181,5 +181,6 @@ def _untested(tables: Tables) -> Iterator[str]:
     if short := (summary["p"].isna() & summary["criterion"].isin(criteria.index[measured])).sum():
         yield (
             f"There is no test for {short} of the {len(summary)} rank correlations. A test needs "
-            f"{MIN_RETURNS} dates, three times its horizon, and correlations that vary."
+            f"{MIN_RETURNS} dates, at least three times as many dates as its horizon, and "
+            "correlations that vary."
         )

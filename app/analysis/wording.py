@@ -76,11 +76,11 @@ def horizon(analysis: AnalysisRecord, periods: int) -> str:
 
 def key(analysis: AnalysisRecord) -> str:
     """How to read the summary."""
-    added = " Added IC is that of the part which the other criteria do not explain."
+    added = " Added IC is the IC of the part of a criterion that the other criteria do not explain."
     return (
-        f"A horizon counts {analysis.info['period']}s. Rank IC is the mean rank correlation with "
+        f"Horizons are in {analysis.info['period']}s. Rank IC is the mean rank correlation with "
         "the returns that followed, and is positive if the better stocks earned more. The spread "
-        f"is the return of the best of {analysis.info['quantiles']} quantiles less that of the "
+        f"is the return of the best of {analysis.info['quantiles']} quantiles minus that of the "
         f"worst, over the horizon.{added * (len(analysis.criteria) > 1)}"
     )
 
@@ -91,7 +91,8 @@ def conclusion(analysis: AnalysisRecord) -> tuple[str, str]:
     if tested.empty:
         return (
             "No criterion could be tested.",
-            f"A test needs {MIN_RETURNS} dates, three times its horizon, and values that vary.",
+            f"A test needs {MIN_RETURNS} dates, at least three times as many dates as its "
+            "horizon, and values that vary.",
         )
     best = tested.iloc[int(tested["p"].argmin())].to_dict()
     evidence = (
@@ -107,9 +108,9 @@ def _verdicts(tested: pd.DataFrame, criteria: int) -> Iterator[str]:
     significant = tested[tested["p_holm"] < SIGNIFICANCE]
     right, wrong = (significant["criterion"][s * significant["ic"] > 0].unique() for s in (1, -1))
     if len(right):
-        yield f"The better stocks by {format_list(right, 4)} earned significantly more."
+        yield f"The stocks preferred by {format_list(right, 4)} earned significantly more."
     if len(wrong):
-        yield f"The better stocks by {format_list(wrong, 4)} earned significantly less."
+        yield f"The stocks preferred by {format_list(wrong, 4)} earned significantly less."
     if significant.empty and criteria == 1:
         yield f"The link between {tested['criterion'].iloc[0]} and later returns could be chance."
     elif significant.empty:

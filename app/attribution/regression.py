@@ -115,7 +115,7 @@ class Regression:
         """The factors' own risk-free returns, or else the strategy's, and what was assumed."""
         settings, subject = self._settings, f"The factors {self._name!r}"
         assumed = (
-            f"{subject} have no stated currency, so they are taken to be in {settings.currency}. "
+            f"{subject} have no stated currency, so they are assumed to be in {settings.currency}. "
             "If they are not, import them again with --currency."
         )
         caveats = [] if self._stated else [assumed]

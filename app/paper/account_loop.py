@@ -30,7 +30,7 @@ def market_to(
     assert snapshot.prices is not None
     named = [(ticker, state.date or state.first) for ticker in [*state.involved, *state.suspended]]
     named += list(state.last_held.items())
-    named += [(ticker, told.date) for told in state.statements for ticker in told.shares]
+    named += [(ticker, stated.date) for stated in state.statements for ticker in stated.shares]
     tickers, dates = [ticker for ticker, _ in named], [date for _, date in named]
     ids = set(snapshot.securities.resolve(tickers, np.array(dates, "datetime64[D]")))
     ids |= {fill.ticker for fill in state.fills}
@@ -54,8 +54,8 @@ class AccountLoop(Supervisor):
         self.loop = Loop(market, built.components, settings, emit, day, flows=flows)
         self.first_day = day + bool(state.date)
         # After a rewind, there may be statements from beyond the market's last day.
-        statements = (told for told in state.statements if told.date <= str(market.days[-1]))
-        self._statements = {market.day_of(told.date) + 1: told for told in statements}
+        statements = (stated for stated in state.statements if stated.date <= str(market.days[-1]))
+        self._statements = {market.day_of(stated.date) + 1: stated for stated in statements}
         self._fills: dict[int, list[BrokerFill]] = defaultdict(list)
         for fill in state.fills:
             self._fills[int(market.days.searchsorted(np.datetime64(fill.date)))].append(fill)
@@ -125,9 +125,9 @@ class AccountLoop(Supervisor):
 
     def _reconcile(self, statement: Statement) -> None:
         ledger, (shares, cash) = self.loop.ledger, self.broker_view()
-        told = self.shares_in(statement)
-        for stock in np.flatnonzero(np.abs(told - shares) > SHARE_TOLERANCE).tolist():
-            ledger.transfer(stock, told[stock] - shares[stock])
+        reported = self.shares_in(statement)
+        for stock in np.flatnonzero(np.abs(reported - shares) > SHARE_TOLERANCE).tolist():
+            ledger.transfer(stock, reported[stock] - shares[stock])
         if statement.cash is not None and abs(statement.cash - cash) >= CASH_TOLERANCE:
             ledger.book(RECONCILED, ACCOUNT, np.zeros(1), np.array([statement.cash - cash]))
 

@@ -50,10 +50,10 @@ def record_fills(
     fills.require_signs(path, new, ordered)
     recorded, changed = fills.merged(state.fills, new)
     completed = decisions.difference(state.complete) if complete else set()
-    told = replace(state, fills=recorded, complete=sorted({*state.complete, *completed}))
+    updated = replace(state, fills=recorded, complete=sorted({*state.complete, *completed}))
     unfilled = fills.simulated(replace(state, fills=recorded), ordered) if complete else []
     outcome = fills.RecordedFills(len(set(changed).intersection(new)) + len(unfilled), 0, notes)
-    outcome.warnings += fills.mismatches(told, new, ordered)
+    outcome.warnings += fills.mismatches(updated, new, ordered)
     outcome.warnings += fills.replacements(state.fills, recorded)
     if not changed and not completed:
         return outcome
@@ -74,7 +74,7 @@ def record_fills(
                 "the fills leave. Their orders may differ from those that were listed."
             )
     accepted = sorted({*state.accepted, *(fill.date for fill in doubts)})
-    state = replace(state, fills=recorded, complete=told.complete, accepted=accepted)
+    state = replace(state, fills=recorded, complete=updated.complete, accepted=accepted)
     repository.commit(state, record)
     if replaying:
         runner = Runner(repository, Acceptance(), None)
@@ -111,11 +111,11 @@ def reconcile(
         raise DataError(
             "With these differences the account would be worth nothing. Check the file and --cash."
         )
-    earlier = [told for told in state.statements if told.date != state.date]
-    for told in state.statements:  # a second statement of one day may leave out the cash
+    earlier = [recorded for recorded in state.statements if recorded.date != state.date]
+    for recorded in state.statements:  # a second statement of one day may leave out the cash
         statement = (
-            replace(statement, cash=told.cash)
-            if told.date == state.date and cash is None
+            replace(statement, cash=recorded.cash)
+            if recorded.date == state.date and cash is None
             else statement
         )
     repository.commit(replace(repository.state, statements=[*earlier, statement], late=[]))
@@ -132,7 +132,8 @@ def record_flow(repository: AccountRepository, amount: float, sign: int) -> None
     worth += sum(flow.amount for flow in state.flows if flow.date > state.date)
     if sign < 0 and amount >= worth:
         raise ConfigError(
-            f"The account is worth {worth:,.2f}, so {amount:,.2f} cannot be withdrawn. Give less."
+            f"The account is worth {worth:,.2f}, so {amount:,.2f} cannot be withdrawn. Withdraw "
+            "less."
         )
     date = str(np.datetime64(state.date) + 1) if state.date else state.first
     repository.commit(replace(state, flows=[*state.flows, Flow(date, sign * float(amount))]))

@@ -125,7 +125,7 @@ class DataChecksums:
             now = self._total(kind, upto)
             if now[0] != count or not math.isclose(now[1], total, rel_tol=1e-12):
                 found.append(f"The {_TABLES[kind][0]} up to {upto} were revised or added to.")
-        return [f"{text} Recorded decisions and fills stand." for text in found]
+        return [f"{text} Recorded decisions and fills are unchanged." for text in found]
 
     def _checksums(self, first: int, last: int) -> np.ndarray:
         """Each stock's mean log price, and a sum that moves with any one price but not with all."""

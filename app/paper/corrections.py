@@ -33,10 +33,10 @@ class Corrections:
         The correction is then a return in place of that statement's flow, and changes no holding.
         """
         ledger, state = self._ledger, self._repository.state
-        statements = [told for told in state.statements if date <= told.date < state.date]
+        statements = [stated for stated in state.statements if date <= stated.date < state.date]
         shares, cash = ledger.shares.copy(), ledger.cash
         posting()
-        if any(told.cash is not None for told in statements):
+        if any(stated.cash is not None for stated in statements):
             ledger.book(RECONCILED, ACCOUNT, np.zeros(1), np.array([cash - ledger.cash]))
         for stock in np.flatnonzero(ledger.shares != shares).tolist() if statements else ():
             ledger.transfer(stock, shares[stock] - ledger.shares[stock])

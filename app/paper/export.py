@@ -78,7 +78,7 @@ def result_of(repository: AccountRepository, before_rewind: int | None) -> Resul
             )
         except DataError as error:  # the journal must be readable whatever has become of the store
             rate = ", and no measure that needs `risk_free`" * isinstance(settings.risk_free, str)
-            caveat = f"There is no attribution{rate}, since that takes the store's data. {error}"
+            caveat = f"There is no attribution{rate}, since that needs the store's data. {error}"
             return assembled(replace(info, caveats=[*info.caveats, caveat]), None)
 
 

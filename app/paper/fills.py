@@ -74,7 +74,7 @@ def read_fills(
     table["fees"] = table["fees"].fillna(0.0)
     if table["fees"].any() and (table["fees"] <= 0).all():
         table["fees"] *= -1
-        notes.append(f"{path.name}: all fees are negative, and are taken as amounts paid.")
+        notes.append(f"{path.name}: all fees are negative, and are treated as amounts paid.")
     if table.empty:
         advice = "If no order was filled, give one of them a row with 0 shares, and add --complete."
         return [], [*notes, f"{path.name} has no fills. {advice}"]
@@ -201,8 +201,9 @@ def mismatches(state: State, fills: list[BrokerFill], ordered: Mapping[Key, floa
     warnings = []
     if left := simulated(state, ordered):
         warnings.append(
-            f"The orders in {format_list(left)} have no recorded fill, so theirs are simulated. If "
-            "the broker did not fill them, give them a row with 0 shares, or add --complete."
+            f"The orders in {format_list(left)} have no recorded fill, so their fills are "
+            "simulated. If the broker did not fill them, give them a row with 0 shares, or add "
+            "--complete."
         )
     totals: dict[Key, float] = defaultdict(float)
     for fill in state.fills:
@@ -219,7 +220,7 @@ def mismatches(state: State, fills: list[BrokerFill], ordered: Mapping[Key, floa
         f.ticker for f in decided if ordered.get((f.decided, f.ticker), 0) * f.shares <= 0
     ]:
         warnings.append(
-            f"No order asked for the fills in {format_list(extra)}. They are booked as given."
+            f"The fills in {format_list(extra)} match no order. They are booked as given."
         )
     return warnings
 

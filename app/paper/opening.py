@@ -73,7 +73,9 @@ def read_holdings(
         if not np.isfinite(shares):
             raise DataError(f"{where}: {ticker} has no number of shares. Fill it in.")
         if rows.setdefault(security, row) != row:
-            raise DataError(f"{where}: {ticker} is in row {rows[security]} too. Add the two up.")
+            raise DataError(
+                f"{where}: {ticker} is in row {rows[security]} too. Combine the two rows."
+            )
     table = table[table["shares"] != 0]
     notes = [f"{path.name}: {note}" for note in table.attrs["notes"]]
     return dict(zip(table["ticker"], table["shares"].tolist(), strict=True)), notes
@@ -87,7 +89,7 @@ def opening_value(market: Market, state: State) -> float:
     if (unpriced := np.isnan(prices) | (market.quotes.delisted[stocks] <= day)).any():
         raise DataError(
             f"The opening holdings in {format_list(np.array(list(holdings))[unpriced], 5)} are "
-            f"delisted, or have no price in the 10 days to {state.first}. Import the prices, or "
+            f"delisted, or have no price in the 10 days up to {state.first}. Import the prices, or "
             "open the account without them."
         )
     value = state.cash + float(prices @ list(holdings.values()))

@@ -69,7 +69,7 @@ def require_applicable(old: Settings, new: Settings, state: State) -> None:
                 "account that has begun. Set it back, or open another account."
             )
     if new.end is not None and str(new.end) < state.date:
-        raise ConfigError(f"end is {new.end}, but the account is at {state.date}. End later.")
+        raise ConfigError(f"end is {new.end}, but the account is at {state.date}. Set a later end.")
     if any(orders.wait > new.execution.lag for orders in state.orders):
         raise ConfigError(
             "execution.lag cannot be shortened while orders are open, since later orders could "

@@ -49,7 +49,7 @@ class Reconciliation:
 def cash_notes(repository: AccountRepository, account: AccountLoop) -> list[str]:
     """The causes of a difference in cash that the account knows of."""
     state, notes = repository.state, []
-    dates = [told.date for told in state.statements if told.cash is not None]
+    dates = [stated.date for stated in state.statements if stated.cash is not None]
     since = max((date for date in dates if date <= state.date), default=state.first)
     labels = {model.label for model in account.loop.costs.models if model.has("carry")}
     booked = repository.events("booked", since=str(np.datetime64(since) + 1))
@@ -57,7 +57,8 @@ def cash_notes(repository: AccountRepository, account: AccountLoop) -> list[str]
         notes.append(
             f"Since {since}, the account's cash includes "
             f"{sum(event.amounts.sum() for event in charged):+,.2f} of modelled holding costs "
-            f"({format_list(sorted({event.entry for event in charged}))}). A broker's differ."
+            f"({format_list(sorted({event.entry for event in charged}))}). A broker charges "
+            "different amounts."
         )
     if waiting := sum(flow.amount for flow in state.flows if flow.date > state.date):
         notes.append(
@@ -69,10 +70,10 @@ def cash_notes(repository: AccountRepository, account: AccountLoop) -> list[str]
 
 def compare(account: AccountLoop, statement: Statement) -> Reconciliation:
     ledger, (shares, cash) = account.loop.ledger, account.broker_view()
-    told = account.shares_in(statement)
-    stocks = np.flatnonzero(np.abs(told - shares) > SHARE_TOLERANCE)
+    reported = account.shares_in(statement)
+    stocks = np.flatnonzero(np.abs(reported - shares) > SHARE_TOLERANCE)
     table = pd.DataFrame(
-        {"ticker": ledger.names[stocks], "account": shares[stocks], "broker": told[stocks]}
+        {"ticker": ledger.names[stocks], "account": shares[stocks], "broker": reported[stocks]}
     )
     table["difference"] = table["broker"] - table["account"]
     table["value"] = table["difference"] * np.array(

@@ -1,4 +1,4 @@
-"""Vendors restate history. The journal stands, and the next day's entries correct the value."""
+"""Restated history. The journal is never changed: the next day's entries correct the value."""
 
 import math
 from collections.abc import Callable
@@ -198,8 +198,8 @@ class Restatements:
             self._add(
                 stock,
                 f"The close of {{name}} on {dates[days[last]]} was restated by "
-                f"{price[last] / basis[last] - 1:+.3%}{others}. Recorded fills stand unless you "
-                "rewind, and the next day's profit takes up any difference.",
+                f"{price[last] / basis[last] - 1:+.3%}{others}. Recorded fills are unchanged "
+                "unless you rewind, and the next day's profit includes any difference.",
             )
 
 

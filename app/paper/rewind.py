@@ -83,10 +83,10 @@ def plan_rewind(repository: AccountRepository, to: str) -> tuple[State, Rewind, 
 
 def _readjusted(state: State, undone: list[ev.Noted], since: str) -> list[str]:
     """Fills and statements are replayed in their own shares, which the prices no longer match."""
-    told = [(fill.date, fill.ticker) for fill in state.fills if fill.shares and fill.date > since]
-    told += [(s.date, ticker) for s in state.statements if s.date >= since for ticker in s.shares]
+    given = [(fill.date, fill.ticker) for fill in state.fills if fill.shares and fill.date > since]
+    given += [(s.date, ticker) for s in state.statements if s.date >= since for ticker in s.shares]
     last = {note.ticker: f"{note.date:%Y-%m-%d}" for note in undone if READJUSTED in note.message}
-    tickers = sorted({ticker for date, ticker in told if date < last.get(ticker, "")})
+    tickers = sorted({ticker for date, ticker in given if date < last.get(ticker, "")})
     message = (
         f"The prices of {format_list(tickers)} were re-adjusted after their fills or statements "
         "were recorded. Import those fills again in the new shares and prices, and reconcile."

@@ -59,7 +59,10 @@ class Outcome:
             notes = [note for note in self.notes if note.kind == kind]
             shown += [f"{note.date:%Y-%m-%d}: {note.message}" for note in notes[:_NOTES_SHOWN]]
             if (more := len(notes) - _NOTES_SHOWN) > 0:
-                shown.append(f"{more} more of the kind `{kind}` are in an export's notes.csv.")
+                shown.append(
+                    f"{more} more of the kind `{kind}` are in the notes.csv that `paper export` "
+                    "writes."
+                )
         return shown + self.warnings + [self.waiting] * bool(self.waiting)
 
 

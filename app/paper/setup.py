@@ -40,7 +40,8 @@ class Setup:
         strategy = load_strategy(source, *overrides)
         if strategy.settings.as_of is not None:
             raise ConfigError(
-                "as_of hides every later import, so a paper account could never move on. Drop it."
+                "as_of hides every later import, so a paper account could never see new data. "
+                "Remove it."
             )
         if strategy.objects:
             raise ConfigError(
@@ -133,7 +134,8 @@ class Setup:
         except (SteelyardError, OSError) as error:
             return [
                 f"The strategy has changed and no longer loads: {error} The account keeps its "
-                f"recorded copy. `steelyard paper update {account} --strategy FILE` names another."
+                f"recorded copy. `steelyard paper update {account} --strategy FILE` switches to "
+                "another strategy."
             ]
         if not changes:
             return []

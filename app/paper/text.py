@@ -89,7 +89,10 @@ def _gap(found: BacktestGap, currency: str) -> str:
     named = [f"{cause} {amount:+,.2f}" for cause, amount in causes.items() if abs(amount) >= 0.005]
     if not named:
         return "the same NAV"
-    return f"{found.gap:+z,.2f} {currency} on its {found.backtest_nav:,.2f}: {', '.join(named)}"
+    return (
+        f"{found.gap:+z,.2f} {currency} against its NAV of {found.backtest_nav:,.2f}: "
+        f"{', '.join(named)}"
+    )
 
 
 def suspensions(shares: Mapping[str, float]) -> list[str]:

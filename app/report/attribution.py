@@ -26,14 +26,17 @@ from steelyard.runs.months import month_bounds
 from steelyard.runs.record import RunRecord
 
 _STAGES = {
-    "eligible": ("Eligible stocks", "The stocks that could be screened, against the benchmark"),
-    "equal_weighting": ("Equal weighting", "Those stocks in equal amounts"),
-    "screen": ("Screen", "The long and short classes, in equal amounts"),
-    "optimiser": ("Optimiser", "The weights that it chose under the rules"),
-    "targets": ("Targets", "The given weights, against the benchmark"),
-    "triggers": ("Triggers", "Their decisions between scheduled dates"),
-    "execution": ("Execution", "The fills, against the decisions' closes"),
-    "costs": ("Costs", "Of trading and of holding stocks"),
+    "eligible": (
+        "Eligible stocks",
+        "The stocks that could be screened, compared with the benchmark",
+    ),
+    "equal_weighting": ("Equal weighting", "Those stocks with equal weights"),
+    "screen": ("Screen", "The long and short classes, with equal weights"),
+    "optimiser": ("Optimiser", "The optimised weights, under the rules"),
+    "targets": ("Targets", "The given weights, compared with the benchmark"),
+    "triggers": ("Triggers", "The decisions between scheduled dates"),
+    "execution": ("Execution", "The actual fills, compared with trading at each decision's close"),
+    "costs": ("Costs", "The costs of trading and holding stocks"),
     "cash": ("Cash", "Interest, and charges to the whole account"),
 }
 _OWN_SOURCES = ("cash", "costs", "residual", "specific", "benchmark", "unknown")
@@ -71,7 +74,7 @@ def _stage_table(run: RunRecord, stages: pd.DataFrame) -> Html:
     total, yearly = figures.sum(axis=0)
     nets, what = run.monthly["net_exposure"], "the return"
     if run.nav["benchmark"].notna().any() and nets.any():
-        what += " less the benchmark's" + " at the same net exposure" * bool((nets != 1).any())
+        what += " minus the benchmark's" + " at the same net exposure" * bool((nets != 1).any())
     label = "Return" if what == "the return" else "Active return"
     rows.append([tag("strong", cell) for cell in (label, _percent(total), _percent(yearly))])
     months = run.attribution["date"].nunique()
@@ -96,7 +99,7 @@ def _over_time(run: RunRecord, shown: list[str]) -> Chart:
         for name, style in zip(shown, map(charts.style, range(len(shown))), strict=True)
     ]
     traces.append(line("All", x, numbers(running.sum(axis=1)), INK))
-    note = "Linked up to each month's end, as a share of the starting capital."
+    note = "Cumulative to each month's end, as a share of the starting capital."
     height = max(240, 52 * len(shown))  # about that of the table beside it
     return Chart("Stages over time", note, traces, charts.dates_axis(x), charts.PERCENT, {}, height)
 
@@ -104,11 +107,14 @@ def _over_time(run: RunRecord, shown: list[str]) -> Chart:
 def _ranked(method: str, rows: pd.DataFrame) -> Chart:
     """One bar per source, with the smallest ones added together."""
     names = [name.capitalize() if name in _OWN_SOURCES else name for name in rows["source"]]
-    note = "Linked over the run."
+    note = "Cumulative over the run."
     if method == "factor":  # a risk model names a family of factors as in "sector: Energy"
         names = [f"{name.partition(': ')[0]} factors" if ": " in name else name for name in names]
         names = [name[:1].upper() + name[1:] for name in names]
-        note += " Active exposures times the factors' returns. Specific is what they leave."
+        note += (
+            " Active exposures times the factors' returns. Specific is the part that the factors "
+            "do not explain."
+        )
     parts = rows[["contribution", "allocation", "selection"]].groupby(np.array(names)).sum()
     parts = parts[parts.abs().max(axis=1) > _NOTHING]
     largest = parts.abs().max(axis=1).sort_values(ascending=False).index
@@ -121,7 +127,7 @@ def _ranked(method: str, rows: pd.DataFrame) -> Chart:
     plain = {"marker": {"color": colours}, "showlegend": False}
     traces: list[Json] = [bars("Contribution", total, y, BLUE, orientation="h") | plain]
     if rows["allocation"].notna().any():
-        note += f" Allocation is from the weight of each {method}, and selection from its stocks."
+        note += f" Allocation comes from each {method}'s weight, and selection from its stocks."
         other = shown["contribution"] - shown["allocation"] - shown["selection"]
         marks = {"mode": "markers", "marker": {"color": INK, "symbol": "diamond", "size": 7}}
         traces = [
@@ -152,9 +158,10 @@ def _regression(run: RunRecord) -> Html:
             cells = ["Alpha, per year", _percent(estimate * periods), f"{error * periods:.2%}"]
         rows.append([*cells[:2], *(["n/a"] * 2 if math.isnan(t) else [cells[2], f"{t:+z.1f}"])])
     note = (
-        f"{basis.observations:,} {basis.frequency} returns in {basis.currency} over the risk-free "
-        f"rate, from {basis.start} to {basis.end}. R² is {basis.r_squared:.2f}. The errors are "
-        f"Newey–West's, with {basis.lags} lags. A t within ±2 could be chance."
+        f"{basis.observations:,} {basis.frequency} returns in {basis.currency} in excess of the "
+        f"risk-free rate, from {basis.start} to {basis.end}. R² is {basis.r_squared:.2f}. The "
+        f"standard errors are Newey–West, with {basis.lags} lags. A t statistic within ±2 could "
+        "be chance."
     )
     header = ["", "Estimate", "Standard error", "t"]
     return panel(f"Regression on {basis.factors}", note, table(header, rows), wide=True)

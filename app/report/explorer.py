@@ -26,7 +26,8 @@ _GLOSSARY = (
     "classifier's scale. A profile is a hypothetical stock on the border between two classes."
 )
 _TRUNCATED = (
-    "To keep this file small, it leaves out {what} before {date}. `steelyard explain` has them all."
+    "To keep this file small, the report leaves out {what} before {date}. `steelyard explain` "
+    "has them all."
 )
 
 

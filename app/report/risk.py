@@ -58,8 +58,8 @@ def _comparison(measures: dict[str, pd.DataFrame]) -> Html:
         rows.append([name, f"{forecast:.2%}", f"{realised:.2%}", ratio])
     note = (
         "Per year, from daily returns over the whole run. A ratio above 1 means that risk was "
-        "higher than forecast. Expect that of an optimised portfolio: the optimiser favours "
-        "whatever the risk model underestimates."
+        "higher than forecast. That is usual for an optimised portfolio, because the optimiser "
+        "favours whatever the risk model underestimates."
     )
     header = ["", "Forecast", "Realised", "Ratio"]
     return panel("Forecast and realised risk", note, table(header, rows), wide=True)
@@ -72,7 +72,7 @@ def _over_time(name: str, daily: pd.DataFrame) -> Chart:
         line("Realised", x, numbers(realised), BLUE),
         line("Forecast", x, numbers(daily["forecast"]), ORANGE, "dash"),
     ]
-    note = f"Per year. Realised is over the last {_WINDOW} trading days."
+    note = f"Per year. Realised risk is measured over the last {_WINDOW} trading days."
     return Chart(
         name, note, traces, charts.dates_axis(x), {**charts.PERCENT, "rangemode": "tozero"}
     )
@@ -86,7 +86,7 @@ def _exposures(run: RunRecord) -> list[Chart]:
     rows = rows[(rows["factor"] != "market") & ~rows["factor"].str.startswith("statistical")]
     wide = rows.pivot_table("value", "date", "factor")
     grouped = np.array([": " in name for name in wide.columns], bool)
-    against = ", less the benchmark's" if relative else ""
+    against = ", minus the benchmark's" if relative else ""
     return [_styles(wide.loc[:, ~grouped], against), _groups(wide.loc[:, grouped], against)]
 
 

@@ -32,8 +32,9 @@ def criteria(screen: ScreeningArrays) -> list[Html]:
     ]
     note = (
         "Coverage is the share of stocks with complete prices that have a value. The rank "
-        "correlation is with the next period's returns, averaged over the dates, and is positive "
-        "if the better stocks then earned more. With t between −2 and 2 it may well be chance."
+        "correlation compares the criterion with the next period's returns, and is averaged over "
+        "the dates. It is positive if the preferred stocks earned more. With t between −2 and 2 "
+        "it may well be chance."
     )
     if card["dates"].min() < MIN_DATES:
         note += f" A t statistic needs {MIN_DATES} dates."

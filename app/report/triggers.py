@@ -29,7 +29,8 @@ def triggers(run: RunRecord) -> list[Html]:
     rows += [[label, "Nothing", "0", "", "", ""] for label in labels if label not in acted]
     header = ["Trigger", "What it did", "Times", "First", "Last", "Turnover"]
     note = (
-        "Turnover is one-way and added up, as a share of NAV. If several triggers ask on one day, "
-        "the first counts here. Rebalances, below, has each decision's reasons."
+        "Turnover is the total one-way turnover, as a share of NAV. If several triggers fire on "
+        "one day, only the first is counted here. The Rebalances section gives each decision's "
+        "reasons."
     )
     return [panel("Triggered decisions", note, table(header, rows, 2), wide=True)] * bool(rows)

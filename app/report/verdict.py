@@ -49,7 +49,8 @@ def conclusion(run: RunRecord) -> tuple[str, str]:
     """The finding in a sentence, and the figures that support it."""
     info, last = run.description, run.nav["unit_value"].iloc[-1]
     money = f"{info.capital:,.0f} {info.currency} became {last:,.0f}"
-    money += ", time-weighted and so before deposits and withdrawals" * bool(run.nav["flow"].any())
+    if run.nav["flow"].any():
+        money += ", time-weighted, so without the effect of deposits and withdrawals"
     if last <= 0:
         return "The account lost everything, and the run stopped there.", f"{money}."
     if run.monthly.empty:
@@ -103,7 +104,7 @@ def _against_cash(run: RunRecord) -> tuple[str, str]:
     )
     subject = "With cash earning nothing, the mean monthly return"
     if run.monthly["risk_free"].any():
-        subject = "Over the risk-free rate, the mean monthly return"
+        subject = "In excess of the risk-free rate, the mean monthly return"
     return f"{outcome}.", (
         f"{subject} of {returns.mean():.2%} is "
         f"{'not ' * (not p < SIGNIFICANCE)}significant at the {SIGNIFICANCE:.0%} level "

@@ -82,7 +82,10 @@ def read_folder(folder: Path) -> dict[str, Any]:
     """The fields of a RunRecord."""
     info = read_header(folder, "run")
     if info is None:
-        raise DataError(f"{folder} is not a run's folder: it has no run.json. Name a run's --out.")
+        raise DataError(
+            f"{folder} is not a run's folder: it has no run.json. Give the folder that a run "
+            "wrote with --out."
+        )
     check_format(folder, info["format"], FORMAT)
     # The tables of later formats are left empty.
     files = {name: f for name, f in _TABLE_FILES.items() if TABLES[name].since <= info["format"]}

@@ -38,7 +38,7 @@ class MeasureInfo:
         except (TypeError, ValueError):
             raise error(f'has format = {spec!r}. It must be a format such as ".2f"') from None
         if not isinstance(title, str) or not isinstance(months, int | None):
-            raise error("must have a text as its `title`, and a whole number as `min_months`")
+            raise error("must have a string as its `title`, and a whole number as `min_months`")
         # Programs rely on the summary's rows, so the later built-ins are there only on request.
         in_summary = stated or label in PAPERS or label not in MEASURES
         return MeasureInfo(title, spec, 1 if months is None else months, in_summary)

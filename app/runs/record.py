@@ -101,7 +101,7 @@ class RunRecord:
         caveats += note_caveats(self.notes)
         if (outside := self.rebalances["outside_class"][rebalanced(self.rebalances)]).mean() > 0.1:
             first = (self.limits["limit"] == OUTSIDE).any()
-            remedy = "" if first else ' To sell those first, give it exits = "first".'
+            remedy = "" if first else ' To sell those first, set its exits = "first".'
             caveats.append(
                 f"The turnover limit kept {outside.mean():.0%} of NAV on average, and at most "
                 f"{outside.max():.0%}, in stocks that had left their class.{remedy}"

@@ -62,6 +62,6 @@ def _idle_cash(
     return (
         f"On average {shares.mean():.0%} of NAV was cash that earned nothing, although `risk_free` "
         f"is set. At that rate the return would be about {abs(effect):.2%} per year "
-        f"{'higher' if effect > 0 else 'lower'}, and the Sharpe ratio with it. Add "
+        f"{'higher' if effect > 0 else 'lower'}, and so would the Sharpe ratio. Add "
         f"interest = {{ {cost} }} under [costs]."
     )

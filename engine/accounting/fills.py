@@ -1,4 +1,4 @@
-"""Asking the strategy's fill how much of each order trades today, and at what price."""
+"""Asking the strategy's fill model how much of each order trades today, and at what price."""
 
 from typing import Any
 

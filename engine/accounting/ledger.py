@@ -17,7 +17,7 @@ from steelyard.errors import DataError
 _NOISE = 1e-6  # a smaller step in adj_close / close is the vendor's rounding: applied, not listed
 ACCOUNT = frozen(np.array([""], object))  # the ticker of an entry for the account as a whole
 _SUSPENDED = (
-    "has had no price for 10 days. It is closed at its last price, and comes back if it trades "
+    "has no recent price. Its position is closed at the last price, and is reopened if it trades "
     "again within 400 days"
 )
 
@@ -205,7 +205,11 @@ class Ledger:
             self._quotes[stock], self._rates[stock] = position.quote / ratio, position.rate
         shares = self._shares[stocks] + self.rounded(np.array([position.shares * ratio]))
         self._fill(stocks, shares, "resumed", self.date, np.zeros(1))
-        self._note(stock, "resumed", "is priced again. Its position is back, and takes the move")
+        self._note(
+            stock,
+            "resumed",
+            "has a price again. Its position is reopened, and takes the price move",
+        )
 
     def write_off(self, stock: int, final: float | None) -> None:
         """End a suspension: with a delisting's final return in cash, or None if it has expired."""

@@ -48,7 +48,7 @@ def monthly_returns(nav: pd.Series, month_ends: pd.DatetimeIndex, capital: float
     if len(levels) and levels.index[0] == nav.index[0] and not math.isnan(levels.iloc[0]):
         levels.iloc[0] = capital
     if nav.iloc[-1] <= 0 and nav.index[-1] not in levels.index:
-        # Ruin ends its month early, and leaving that month out would hide it.
+        # Insolvency ends its month early, and leaving that month out would hide it.
         levels = pd.concat(
             [levels if len(levels) else pd.Series([capital], nav.index[:1]), nav.iloc[-1:]]
         )

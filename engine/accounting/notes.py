@@ -1,4 +1,4 @@
-"""What the components that run every day have noted."""
+"""The notes of the components that run every day."""
 
 from dataclasses import dataclass, field
 

@@ -257,9 +257,7 @@ class OrderBook:
         carried = active & (left != 0)
         if batch.wait == 0:
             self._note("waiting", batch.stocks[~priced], "waits, since the stock did not trade")
-            self._note(
-                "partial", batch.stocks[carried], "is carried on, since not all of it filled"
-            )
+            self._note("partial", batch.stocks[carried], "stays open, since not all of it filled")
         batch.listed = np.where(carried, left, batch.listed)
         batch.partial |= bool(carried.any())
         batch.keep(~active | carried)

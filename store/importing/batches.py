@@ -174,8 +174,10 @@ def _batch(inputs: _Inputs, files: Iterable[Parsed], source: str) -> ImportBatch
     if not filled and not related and kind != "actions":  # a stock may have had no dividend
         raise DataError(f"{source} has nothing to import: {'; '.join(notes)}. Check the export.")
     if len(bases := sorted({frame["base"].iloc[0] for frame in filled if kind == "fx"})) > 1:
-        problem = f"{source} are per different currencies ({format_list(bases)})."
-        raise RefusalError(f"{problem} Import them in turn.", [{"base": base} for base in bases])
+        problem = f"{source} have different base currencies ({format_list(bases)})."
+        raise RefusalError(
+            f"{problem} Import them one at a time.", [{"base": base} for base in bases]
+        )
     layout = format_list(dict.fromkeys(layouts), 3)
     summary = Summary(kind, source, layout, notes=notes, warnings=warnings)
     rows = pd.concat(filled) if len(filled) > 1 else (filled or frames)[0]

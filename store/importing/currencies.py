@@ -68,7 +68,7 @@ def date_currencies(tables: Tables, prices: pd.DataFrame, summary: Summary) -> N
     said = [f"{t} in {code} from {date:%Y-%m-%d}" for t, date, code, _ in changes.to_numpy()]
     if said:
         summary.notes.append(
-            f"the currency changes, and earlier prices keep theirs: {format_list(said)}"
+            f"the currency changes, and earlier prices keep their currency: {format_list(said)}"
         )
 
 

@@ -139,8 +139,9 @@ def _describe(before: Identity, after: Identity, summary: Summary) -> None:
         if fill not in before.backfills:
             summary.warnings.append(
                 f"the prices under {fill.new} from {fill.start:%Y-%m-%d} to {fill.end:%Y-%m-%d} "
-                f"run on through a rename, so they are taken to be those of {fill.old}. Other data "
-                f"under {fill.new} still goes to the company that had that ticker on its date"
+                f"continue through a rename, so they are treated as the prices of {fill.old}. "
+                f"Other data under {fill.new} still goes to the company that had that ticker on "
+                "its date"
             )
     shared = {ticker for ticker, _ in handovers(after)}
     if unclear := [
@@ -153,7 +154,7 @@ def _describe(before: Identity, after: Identity, summary: Summary) -> None:
     ]:
         summary.warnings.append(
             f"{format_list(unclear)} point to a ticker that several companies have had. Give such "
-            "an alias a start or an end, on which the ticker is that of the company that you mean"
+            "an alias a start or an end date on which the company that you mean had the ticker"
         )
 
 

@@ -98,7 +98,9 @@ def _in_first_unit(
     factors = 10.0 ** -powers[positions(rows, merged, KEYS["prices"])]
     if (factors != 1).any():
         names = format_list(rows["ticker"][factors != 1].unique())
-        summary.notes.append(f"put in the first unit: {(factors != 1).sum():,} prices of {names}")
+        summary.notes.append(
+            f"converted to the unit of the first price: {(factors != 1).sum():,} prices of {names}"
+        )
     # Rounded, so that 5.1 pounds is 510 pence and not 509.99999999999994.
     fixed = {n: np.round(rows[n] * factors, 10) for n in (*QUOTES, "adj_close")}
     return rows.assign(**{n: rows[n].where(factors == 1, values) for n, values in fixed.items()})

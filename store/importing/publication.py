@@ -1,4 +1,4 @@
-"""Telling a revision of a score or an attribute, which is kept beside it, from a correction."""
+"""Deciding whether a score or an attribute is a revision (a new version) or a correction."""
 
 import numpy as np
 import pandas as pd

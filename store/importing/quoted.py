@@ -50,15 +50,16 @@ def store_currencies(
         converted, kept = _store_dated(tables, rows, dated | clashes, chosen, summary)
         if kept := [f"{t} ({min(codes[t])}, not {stored[t]})" for t in kept]:
             summary.warnings.append(
-                f"the file states another currency than the assets for {format_list(kept)}. The "
-                f"assets' currency is kept. If the file is right, {_REMEDY}. If the currency "
-                "changed on a date, import one file with prices from before and after it"
+                "the file states a different currency from the stored assets for "
+                f"{format_list(kept)}. The assets' currency is kept. If the file is right, "
+                f"{_REMEDY}. If the currency changed on a date, import one file with prices from "
+                "before and after it"
             )
     if unclear := sorted(stated.keys() - {*codes, *chosen, *stored}):
         names = format_list(f"{ticker} ({', '.join(stated[ticker])})" for ticker in unclear)
         summary.warnings.append(
-            f"the file states no single, clear currency for {names}, so the prices will be taken "
-            f"to be in the strategy's. To set it (GBp for pence, GBP for pounds), {_REMEDY}"
+            f"the file states no single, clear currency for {names}, so the prices are assumed to "
+            f"be in the strategy's currency. To set it (GBp for pence, GBP for pounds), {_REMEDY}"
         )
     chosen |= {t: _code(stated[t][0]) or "" for t in codes.keys() - stored.keys() - clashes}
     if chosen := {ticker: code for ticker, code in chosen.items() if ticker not in dated}:
@@ -77,7 +78,7 @@ def _store_in_assets(
     ignored = Summary("assets", summary.source)
     tables.append("assets", revisions.changes("assets", assets, old, ignored))
     codes = format_list(sorted({*chosen.values()}))
-    summary.notes.append(f"quoted in {codes}, as the assets now say")
+    summary.notes.append(f"quoted in {codes}, which is now stored in the assets")
 
 
 def _store_dated(

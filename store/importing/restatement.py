@@ -122,7 +122,7 @@ class PriceMerger:
                 new[name] /= factor
             self.summary.notes.append(
                 f"{ticker}: the file differs from the stored prices in {changes}, and ends before "
-                "them; it was rescaled to their basis"
+                "them; it was rescaled to match them"
             )
             return False
         for name, factor in factors.items():
@@ -196,9 +196,9 @@ class PriceMerger:
             ticker,
             new["date"][[at]],
             1 / factor,
-            f"one day overlaps, and its {'lower' if factor < 1 else 'higher'} close is taken as an "
-            f"adjustment of all earlier prices by {factor:.6g}. If it only corrects that day, undo "
-            "the import and download again with a few days' overlap.",
+            f"one day overlaps, and its {'lower' if factor < 1 else 'higher'} close is treated as "
+            f"an adjustment of all earlier prices by {factor:.6g}. If it only corrects that day, "
+            "undo the import and download again with a few days' overlap.",
         )
         return True
 

@@ -80,4 +80,6 @@ def store_labels(tables: Tables, rows: pd.DataFrame, summary: Summary) -> None:
     if shared := [
         n.name for n in found if n.security in own and n.name.endswith(f"({n.security})")
     ]:
-        summary.notes.append(f"a ticker is shared, so these add their id: {format_list(shared)}")
+        summary.notes.append(
+            f"a ticker is shared, so these are shown with their id: {format_list(shared)}"
+        )

@@ -1,4 +1,4 @@
-"""Telling new and revised rows from those that the store has already."""
+"""Separating new and revised rows from those that the store already has."""
 
 import numpy as np
 import pandas as pd
@@ -79,5 +79,5 @@ def on_stored_base(rows: pd.DataFrame, old: pd.DataFrame, summary: Summary) -> p
         rate=rows["rate"].mask(own, 1.0) / bridge,
         base=stored,
     )
-    summary.notes.append(f"crossed to the store's base, {stored}")
+    summary.notes.append(f"converted to the store's base currency, {stored}")
     return crossed.sort_values(KEYS["fx"], ignore_index=True)

@@ -37,7 +37,7 @@ def parse_scale(text: str | float | None) -> tuple[list[Scale], str | None]:
         except (ValueError, ZeroDivisionError):
             raise ConfigError(
                 f"--scale {part!r} is not a scale. Write WORST-BEST (0-10), a multiplier, risk, "
-                "msci or refinitiv, with @YYYY-MM-DD if it holds only from that date. "
+                "msci or refinitiv, with @YYYY-MM-DD if it applies only from that date. "
                 "risk@auto, by itself, finds each stock's date."
             ) from None
     return sorted(scales, key=lambda scale: scale[0]), grading

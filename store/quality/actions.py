@@ -18,8 +18,8 @@ class _Bars:
     Attributes:
         paid: What the payout adds to the return, in logs.
         unpaid: The part of the actions that adj_close does not show, in logs.
-        unmatched: Whether the price's move is against the actions.
-        disagrees: Whether adj_close is.
+        unmatched: Whether the price's move contradicts the actions.
+        disagrees: Whether adj_close contradicts the actions.
     """
 
     def __init__(self, prices: Prices) -> None:

@@ -50,8 +50,8 @@ def price_index(data: CheckedData) -> Iterator[Finding]:
         return
     message = (
         f"The benchmark {data.benchmark} may be a price index: nothing in its data shows "
-        f"dividends. {evidence}, and beside a price index that flatters a strategy. Import a total "
-        "return index with TR in its name, or the index with an adj_close."
+        f"dividends. {evidence}. Comparing a strategy with a price index then flatters the "
+        "strategy. Import a total return index with TR in its name, or the index with an adj_close."
     )
     yield Finding("price_index", message)
 

@@ -34,9 +34,9 @@ def require_prices(snapshot: Snapshot, records: pd.DataFrame, noun: str) -> None
     priced = CheckedData(snapshot).grid.tickers
     if set(priced).isdisjoint(records["ticker"].unique()):
         raise DataError(
-            f"No ticker has both prices, as {priced[0]!r} does, and {noun}, as "
-            f"{records['ticker'].iloc[0]!r} does. Spell them alike, or join them with "
-            "`steelyard import aliases FILE`."
+            f"No ticker has both prices and {noun}. For example, {priced[0]!r} has prices and "
+            f"{records['ticker'].iloc[0]!r} has {noun}. Use the same tickers in both, or match "
+            "them with `steelyard import aliases FILE`."
         )
 
 
@@ -128,22 +128,23 @@ def unstated_currencies(data: CheckedData) -> Iterator[Finding]:
     if len(blank := own.index[own == ""]):
         message = (
             f"No currency is stated for {len(blank)} of {len(own)} stocks, such as {blank[0]}, so "
-            f"their prices are taken to be in {target}. State it with `steelyard import assets`."
+            f"their prices are assumed to be in {target}. State it with `steelyard import assets`."
         )
         yield Finding("unstated_currency", message)
     if data.benchmark == "cap_weighted" and (caps := data.snapshot.caps) is not None:
         unstated = own[own.index.isin(caps["ticker"][caps["currency"] == ""])]
         if not {major_currency(code) for code in unstated.unique()} <= {"", target}:
             message = (
-                "Market caps with no currency are taken to be in each stock's own, in pounds "
-                "where that is pence. If all are in one, import them again with --currency."
+                "Market caps with no currency are assumed to be in each stock's own currency (in "
+                "pounds for a stock that is quoted in pence). If all are in one currency, import "
+                "them again with --currency."
             )
             yield Finding("unstated_currency", message)
     if (indexes := data.snapshot.index) is not None:
         stated = indexes["currency"][indexes["name"] == data.benchmark]
         if len(stated) and not stated.iloc[-1]:
             message = (
-                f"The index {data.benchmark} has no currency, and is taken to be in {target}. "
+                f"The index {data.benchmark} has no currency, and is assumed to be in {target}. "
                 "If it is not, import it again with --currency."
             )
             yield Finding("unstated_currency", message)

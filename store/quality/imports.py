@@ -52,9 +52,9 @@ def new_basis(old: pd.DataFrame, new: pd.DataFrame, as_traded: set[str]) -> Iter
     broken = (drift < 1 - thresholds.RESTATEMENT_NOISE - rounding) & (move < thresholds.JUMP)
     if tickers := {*joins["ticker"][broken & (joins["date"] > joins["date_old"])]} - as_traded:
         message = (
-            f"adj_close is on a new basis for {format_list(sorted(tickers))}, and no day overlaps "
-            "the stored prices, so a false return appears at the join. Undo the import, and "
-            "download again with a few days' overlap"
+            f"adj_close has been re-adjusted for {format_list(sorted(tickers))}, and no day "
+            "overlaps the stored prices, so a false return appears at the join. Undo the import, "
+            "and download again with a few days' overlap"
         )
         yield Finding("new_basis", message)
 
@@ -85,10 +85,10 @@ def unmatched_splits(snapshot: Snapshot, tickers: Iterable[str], source: str) ->
         if together == 1 or matches_split(after / before, together):
             continue
         message = (
-            f"{ticker} has a split of {ratio:g} new shares per old on {date:%Y-%m-%d}, but its "
-            f"close goes from {before:.12g} to {after:.12g}. If the prices are already "
-            "split-adjusted, as Yahoo's are, add --split-adjusted. Otherwise fix the split's date "
-            "or value."
+            f"{ticker} has a split of {ratio:g} new shares per old share on {date:%Y-%m-%d}, but "
+            f"its close goes from {before:.12g} to {after:.12g}. If the prices are already "
+            "split-adjusted, as Yahoo's are, add --split-adjusted. Otherwise fix the split's "
+            "date or value."
         )
         if is_visible(together):
             raise DataError(f"{source}: {message}")

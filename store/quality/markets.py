@@ -47,7 +47,7 @@ def _upside_down(series: Series) -> Iterator[Finding]:
         rate = np.median(series.values[first:stop])
         if (rate < 1 and is_dearer(base, code)) or (rate > 1 and is_dearer(code, base)):
             message = (
-                f"The {code} rate is about {rate:.4g} per {base}, which looks upside down. Import "
+                f"The {code} rate is about {rate:.4g} per {base}, which looks inverted. Import "
                 f"the rates as {code} per {base}, which is about {1 / rate:.4g}"
             )
             days, ratios = series.dates[first:stop].astype(str), np.exp(series.logs[first:stop])

@@ -53,9 +53,9 @@ def jumps(series: Series) -> Iterator[Finding]:
         move = series.logs[at]
         unusual = abs(move) > thresholds.SPIKE_SIGMAS * volatility
         if series.kind == "fx" and unusual and _is_inverse(series, at):
-            reasons[at] = "inverted_rate", "the rate is turned upside down"
+            reasons[at] = "inverted_rate", "the rate is inverted"
         elif abs(move) > thresholds.MOVES[series.kind].jump:
-            reasons[at] = unit_reason(series, at) or ("jump", "far more than such values move")
+            reasons[at] = unit_reason(series, at) or ("jump", "an unusually large move")
         elif is_spike(series, at, move, volatility):
             reasons[at] = "jump", "a spike"
     return describe_moves(series, reasons)

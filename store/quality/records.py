@@ -45,7 +45,7 @@ def _jumps(series: Series) -> Iterator[Finding]:
         change = np.abs(np.diff(values, prepend=np.nan)) * (series.intervals > 0)
         tenfold = (np.abs(series.logs) > np.log(thresholds.SCORE_FACTOR)) & (change > 20)
         doubtful = tenfold | (change > thresholds.SCORE_JUMP)
-        if series.name != "ESG":  # a pillar does leap, so it must also come straight back
+        if series.name != "ESG":  # a pillar can really jump, so it must also move straight back
             doubtful &= moves.undoes(np.roll(series.logs, -1), series.logs)
         for at in np.flatnonzero(doubtful).tolist():
             reasons[at] = "jump", "another scale, a risk score, or a wrong value"
@@ -66,7 +66,7 @@ def _whole(
 
 
 def _reversals(series: Series) -> Iterator[Finding]:
-    """Dates on which the stocks' order turns round, in data that otherwise keeps its order."""
+    """Dates on which the stocks' order is reversed, in data that otherwise keeps its order."""
     at = np.flatnonzero(series.intervals)
     day, dates = pd.factorize(series.dates[at].view(np.int64))
     # Ranks, so that one wrong value does not decide.
@@ -92,5 +92,5 @@ def _frozen(series: Series, longest: float) -> Iterator[Finding]:
     longest = max(longest, thresholds.MISSED_RECORDS * float(np.median(np.diff(changes))))
     ends = np.r_[dates[dates.searchsorted(changes[1:]) - 1], dates[-1]]
     for since, until in np.c_[changes, ends][ends - changes > longest].astype("datetime64[D]"):
-        text = f"changes for no stock from {since} to {until}"
+        text = f"does not change for any stock from {since} to {until}"
         yield _whole(series, "stale_value", text, since + 1, until)

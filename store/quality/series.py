@@ -90,7 +90,7 @@ class Series:
         return range(self.starts[owner], self.starts[owner + 1])
 
     def volatility(self, at: np.ndarray) -> np.ndarray:
-        """The deviation of the moves before each place. Large ones are cut, being maybe faults."""
+        """The volatility before each place. Large moves are clipped, since they may be errors."""
         limits = thresholds.MOVES[self.kind]
         window = at[:, None] - np.arange(1, thresholds.VOLATILITY_WINDOW + 1)
         inside = window > self.starts[self.owner(at), None]

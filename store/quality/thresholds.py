@@ -96,7 +96,7 @@ ADJUSTMENT_STEP = 0.005
 VISIBLE_SPLIT = 1.2
 """A split by a smaller factor cannot be told from an ordinary move. Affects results."""
 MIN_OFF_CALENDAR = 3
-"""This many new prices on days when the exchange is closed are no special sessions."""
+"""This many new prices on days when the exchange is closed are too many to be special sessions."""
 
 # Comparing corporate actions with the price's move.
 ACTION_SIGMAS, CONFIRMED_ACTION_SIGMAS = 4, 7
@@ -120,7 +120,7 @@ DECIMAL_NOISE, MAX_DECIMAL_NOISE = 2e-5, 1e-3
 RESTATEMENT_NOISE = 1e-4
 """A paper account ignores a smaller change in past prices. It is above `DOWNLOAD_NOISE`."""
 ORDINARY_MOVE = 0.15
-"""In logs. A larger difference between downloads is no intraday price or ordinary dividend."""
+"""In logs. An intraday price or an ordinary dividend cannot explain a larger difference."""
 VOLUME_TOLERANCE, DIVIDEND_TOLERANCE = 0.05, 1e-3
 """The relative differences within which a rescaled volume or dividend matches the stored one."""
 CENT_ROUNDING = 0.02
@@ -144,7 +144,7 @@ KEPT_ORDER = 0.7
 """The rank correlation between one date's scores or attributes and the next's is usually above
 this. Below its negative, they are inverted."""
 MISSED_RECORDS, OLD_FACTOR = 3, 2
-"""In usual intervals: a gap in a stock's scores or attributes, and an attribute that is too old."""
+"""Multiples of the usual interval: the first makes a gap, and the second an old attribute."""
 YEARLY = 300
 """Scores this many days apart are for a reporting year, and are published months after its end."""
 DIVIDEND_LAG = 0.01
@@ -192,7 +192,7 @@ ODD_OPEN_GAP, MAX_OPEN_GAP = 0.01, 0.1
 FILL_DISTANCE = 1.4
 """A broker's price or an open is doubtful if it differs from the close by this factor."""
 FEW_STOCKS, FEW_STOCKS_SHARE = 2, 0.05
-"""More stocks than both of these do not stop trading together, so their file is late."""
+"""If the stocks without a price exceed both this number and this share, their file is late."""
 MAX_MISSING_AT_DECISION = 1 / 3
 """No decision is made with a larger share of the day's prices missing."""
 LONG_WEEKEND = np.timedelta64(4, "D")

@@ -250,9 +250,9 @@ def _swap_problem(readings: list[Reading]) -> Problem | None:
     if len(months) == 1 and months <= {day.replace(day=1) for day in texts}:
         return None  # a month's first days, carried on by hand
     problem = (
-        "may have its day and month swapped: only the days up to 12 are written so, as when Excel "
-        "opens a file of another country's dates. Import the original file, or write all "
-        "the dates in one form."
+        "may have its day and month swapped: only the days up to 12 are written in this form, as "
+        "when Excel opens a file of another country's dates. Import the original file, or write "
+        "all the dates in one form."
     )
     return swappable[0], problem, []
 

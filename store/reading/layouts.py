@@ -116,7 +116,7 @@ def _not_found(sheet: Sheet, row: int, found: dict[str, int], words: Vocabulary)
     if not absent or len(sheet.top) < 2:
         return LayoutError(f"{sheet.source} has no rows of data under its header ({shown}).")
     return LayoutError(
-        f"{sheet.source} has no {' or '.join(absent)} column. Its columns are: {shown}. Give the "
-        f"right {'ones these names' if len(absent) > 1 else 'one this name'}.",
+        f"{sheet.source} has no {' or '.join(absent)} column. Its columns are: {shown}. Rename "
+        f"the right {'columns' if len(absent) > 1 else 'column'}.",
         for_missing_columns(sheet, row, found, absent, words),
     )

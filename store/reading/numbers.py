@@ -155,8 +155,8 @@ def _decimal_mark(columns: Mapping[str, pa.ChunkedArray], separator: str, hint: 
     unsure = _find(columns, ("[.,]" if separator == ";" else ",", True), (_AMBIGUOUS, True))
     if unsure:
         problem = (
-            f"{unsure} is ambiguous: nothing shows whether its mark is for decimals or thousands. "
-            "Write the numbers with a decimal point and no other mark."
+            f"{unsure} is ambiguous: nothing shows whether its separator marks decimals or "
+            "thousands. Write the numbers with a decimal point and no thousands separator."
         )
         raise CellError(unsure.column, unsure.position, problem, [{"decimal": m} for m in ".,"])
     return "."

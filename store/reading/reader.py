@@ -69,11 +69,15 @@ def parse_sheets(sheets: list[Sheet], spec: TableSpec, options: ReadOptions) -> 
     if len(found) > 1:
         names = "; ".join(sheet.source for sheet, _ in found)
         raise RefusalError(
-            f"Several sheets hold such a table ({names}). Keep one of them.",
+            f"Several sheets hold this kind of data ({names}). Keep one of them.",
             [{"sheet": sheet.name} for sheet, _ in found],
         )
     sheet, table = found[0]
-    table.notes += [f"no such table, skipped: {s.source}" for s in sheets if s.name != sheet.name]
+    table.notes += [
+        f"sheet without this kind of data, skipped: {s.source}"
+        for s in sheets
+        if s.name != sheet.name
+    ]
     return Converter(sheet, table, spec, options).run()
 
 

@@ -122,5 +122,6 @@ def require_even_rows(sheet: Sheet, table: Table, rows: np.ndarray, numbers: int
     if len(short) and (numbers > 1 or table.wide):
         raise DataError(
             f"{sheet.source}, row {short.min()} has fewer cells than the header, so its numbers "
-            "cannot be placed. Fix the row; if it is the last, the file may be cut short."
+            "cannot be matched to columns. Fix the row; if it is the last, the file may be cut "
+            "short."
         )

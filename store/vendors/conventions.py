@@ -134,7 +134,7 @@ def _translate(layout: Layout, file: Parsed, options: ImportOptions) -> ImportOp
 
 
 def _with_known_pairs(file: Parsed, pairs: dict[str, str], options: ImportOptions) -> ImportOptions:
-    """A series whose direction is known must not be turned round by --currency."""
+    """A series whose direction is known must not be inverted by --currency."""
     stated = (options.get("currency") or "").upper()
     if stated and not any(stated in pair for pair in pairs.values()):
         known = format_list(f"{series} is {pair}" for series, pair in pairs.items())

@@ -1,4 +1,4 @@
-"""Files of prices that say more: total returns, delistings, market caps and tickers."""
+"""Price files with extra data: total returns, delistings, market caps and tickers."""
 
 from collections.abc import Iterator
 
@@ -94,7 +94,7 @@ def _with_returns(file: Parsed, frame: pd.DataFrame) -> pd.DataFrame:
         parts = parts.assign(
             cash=days["cash"].transform("sum"), split=days["split"].transform("prod")
         )
-        file.notes.append(f"further rows for one stock and day, joined: {repeated.sum():,}")
+        file.notes.append(f"further rows for one stock and day, merged: {repeated.sum():,}")
     frame = frame.assign(**{"return": given["return"]}, **parts)[~repeated]
     priced = frame[frame["close"].notna()]
     level = priced["close"] * _factor(priced, "factor") / _factor(priced, "divisor")
@@ -149,8 +149,9 @@ def delistings(file: Parsed, frame: pd.DataFrame) -> pd.DataFrame:
     if (unknown := value.isna()).any():
         file.warnings.append(
             f"delistings without a return: {unknown.sum():,} "
-            f"({format_list(rows['ticker'][unknown], 5)}). They leave at their last price, which "
-            "flatters returns if they failed. To assume a loss, import a delisting action for each"
+            f"({format_list(rows['ticker'][unknown], 5)}). These stocks are closed at their last "
+            "price, which flatters returns if they failed. To assume a loss, import a delisting "
+            "action for each"
         )
     if "delisting" in rows:
         value = value.mask(rows["after"].notna(), (1 + value.fillna(0)) * (1 + rows["after"]) - 1)
@@ -168,7 +169,7 @@ def _add_related(file: Parsed, frame: pd.DataFrame, unpriced: bool) -> None:
         file.related["actions"] = delistings(file, frame)
     elif file.headers.get("ticker", "").upper() == "PERMNO":
         file.warnings.append(
-            "the file has no delisting returns, so a stock that fails leaves at its last price, "
+            "the file has no delisting returns, so a stock that fails is closed at its last price, "
             "which flatters returns. Download them too, or import them as actions"
         )
     if "market_cap" in frame or ("shares" in frame and not unpriced):

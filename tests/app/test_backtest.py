@@ -237,7 +237,7 @@ def test_a_guessed_currency_is_a_caveat(run, tables, tmp_path):
     assert "5 of 60 stocks, such as SYN001" in stocks
     assert "Market caps with no currency" in caps
     indexed = steelyard.backtest("esg", store, {**SMALL, "benchmark": "mean"})
-    assert "mean has no currency, and is taken to be in EUR" in indexed.info["caveats"][-1]
+    assert "mean has no currency, and is assumed to be in EUR" in indexed.info["caveats"][-1]
     assert len(run.info["caveats"]) == 1
 
 

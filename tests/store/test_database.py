@@ -44,7 +44,7 @@ def test_the_log_of_a_deleted_file_does_not_reach_the_next_one(path, form):
         pass
     assert kinds(path, form) == [(form.noun,)]
     log.write_bytes(leftover)
-    with pytest.raises(DataError, match=r"f\.duckdb\.wal is left from an earlier.*Delete it"):
+    with pytest.raises(DataError, match=r"f\.duckdb\.wal is left over from an earlier.*Delete it"):
         kinds(path, form)
 
 

@@ -26,7 +26,7 @@ def table(columns, *rows):
 
 
 def snapshot_of(close, **others):
-    """`close` and the other price fields have a row a date and a column a ticker."""
+    """`close` and the other price fields have one row per date and one column per ticker."""
     close = close.sort_index(axis=1)
     fields = {
         name: np.ascontiguousarray(others.pop(name).reindex_like(close).to_numpy(float).T)

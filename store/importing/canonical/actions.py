@@ -30,7 +30,7 @@ _TERMS = ["value", "currency", "to", "cash"]
 
 
 def action_rows(file: Parsed, options: ImportOptions) -> pd.DataFrame:
-    """Beside the stored columns, `repeated` marks a payout that the file lists twice alike."""
+    """Beside the stored columns, `repeated` marks a payout that has two identical rows."""
     frame = _with_terms(file, _one_per_action(file))
     _validate(file, frame)
     value, action = frame["value"], frame["action"]
@@ -81,7 +81,7 @@ def _validate(file: Parsed, frame: pd.DataFrame) -> None:
     value, to, cash = frame["value"], frame["to"], frame["cash"]
     split, dividend, delisting, rename, merger, spinoff = (frame["action"] == a for a in _ACTIONS)
     for bad, meaning in (
-        (split & ~(value > 0), "a split's new shares per old, such as 2 or 0.1"),
+        (split & ~(value > 0), "a split's new shares per old share, such as 2 or 0.1"),
         (dividend & ~(value >= 0), "a dividend's cash per share"),
         (delisting & (value < -1), "a delisting's final return, such as -0.3"),
         (merger & (value < 0), "the acquirer's shares per old share"),
@@ -108,7 +108,7 @@ def _validate(file: Parsed, frame: pd.DataFrame) -> None:
         (
             cash,
             ~merger & (cash != 0),
-            "applies only to a merger. Make the row one, or add a dividend.",
+            "applies only to a merger. Make the row a merger, or add a dividend.",
         ),
         (
             frame["action"],
@@ -133,7 +133,7 @@ def _numbered(file: Parsed, frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.assign(repeated=copies, counts=several & ~copies)
     if (equal := frame["counts"] & frame.duplicated([*key, *_TERMS])).any():
         file.notes.append(
-            "equal payouts on one day, each counted since another column tells them apart: "
+            "equal payouts on one day, all counted because they differ in another column: "
             + describe_rows(frame.index[equal])
         )
     frame = frame.sort_values([*key, "to", "currency", "value"], kind="stable")

@@ -77,12 +77,12 @@ def scaled(frame: pd.DataFrame, names: list[str], options: ImportOptions) -> pd.
     except ValueError:
         factor = math.nan
     if not 0 < factor < math.inf:
-        raise ConfigError(f"--scale is a positive multiplier such as 1e6, not {scale!r}.")
+        raise ConfigError(f"--scale must be a positive multiplier such as 1e6, not {scale!r}.")
     return frame.assign(**{name: frame[name] * factor for name in names})
 
 
 def without_marks(cells: pd.Series) -> pd.Series:
-    """Vendors' marks as blanks. NA and NC stay: they are also countries and names."""
+    """Blank out missing-value markers, except NA and NC, which are also countries and names."""
     marks = [w for w in cells.unique() if is_missing(w) and not (len(w) == 2 and w.isalpha())]
     return cells.mask(cells.isin(marks), "")
 

@@ -38,7 +38,7 @@ def fx_rows(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     file.refuse(
         frame["rate"],
         own & (frame["rate"] != 1),
-        f"is for {base}, the base, and is not 1. The file is per another currency.",
+        f"is for the base currency, {base}, and is not 1. The file has another base currency.",
         _other_bases(frame),
     )
     firsts = frame[~own].drop_duplicates("currency").to_dict("records")
@@ -57,7 +57,7 @@ def _base_of(pairs: dict[str, Pair], stated: str) -> str:
 def _on_base(
     file: Parsed, frame: pd.DataFrame, pairs: dict[str, Pair], base: str, options: ImportOptions
 ) -> pd.DataFrame:
-    """The rows whose pair has the base, turned round where the file quotes them the other way."""
+    """The rows whose pair has the base, inverted where the file quotes them the other way."""
     usable = {label: pair for label, pair in pairs.items() if base in pair}
     known = frame["currency"].isin(usable)
     if not usable:

@@ -42,8 +42,8 @@ def member_rows(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     start = "start" if "start" in frame else "date"
     if start not in frame:
         raise RefusalError(
-            f"{file.source} has no start or date column. Name one start, or date if each date has "
-            "a full list of members.",
+            f"{file.source} has no start or date column. Name a column `start`, or name it `date` "
+            "if each date has a full list of members.",
             other_columns(file, "start", "date") or [stated_date(file.preamble)],
         )
     _warn_of_losses(file, start)
@@ -67,7 +67,7 @@ def _warn_of_losses(file: Parsed, start: str) -> None:
         if ends := [name for name in dated if name in file.skipped]:
             file.warnings.append(
                 "no member ever leaves, since the file has no end column. If "
-                f"{format_list(ends)} is one, undo this import, and add --map end=COLUMN"
+                f"{format_list(ends)} is the end date, undo this import, and add --map end=COLUMN"
             )
     twice = file.frame[file.frame.filter(["ticker", "date", "index", "action"]).duplicated()]
     if len(twice) and start == "date" and Headers(file.skipped).find("Location|Exchange|Standort"):

@@ -56,7 +56,7 @@ def rate_rows(file: Parsed, options: ImportOptions) -> pd.DataFrame:
         option, key = ("where", file.headers["name"]) if "name" in file.frame else ("map", "rate")
         raise RefusalError(
             f"{file.source} holds several rates ({format_list(names)}). Choose one, or leave out "
-            "the name to store each under its own.",
+            "the name to store each rate under its own name.",
             [{option: {key: name}} for name in names[:6]],
         )
     rows["name"] = stated or rows["name"].replace("", file.stem or "rate")
@@ -85,7 +85,7 @@ def _known_from(file: Parsed, rows: pd.DataFrame) -> np.ndarray:
             known[at] = period_ends(known[at], months)
     if (known != rows["date"]).any():
         file.notes.append(
-            "each rate is dated on the first day of a month, so it is taken as its period's "
+            "each rate is dated on the first day of a month, so it is treated as its period's "
             "average, which is available when the period ends"
         )
     return known

@@ -18,7 +18,7 @@ def _published(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     """`available`, whether that came from --lag, and else the same date as the `revision`."""
     stated, lag = filled(file.frame, available=NAT)["available"], options.get("lag")
     if lag is not None and not (isinstance(lag, int) and 0 <= lag <= 3660):
-        raise ConfigError(f"--lag is a number of days from 0 to 3660, not {lag!r}.")
+        raise ConfigError(f"--lag must be a number of days from 0 to 3660, not {lag!r}.")
     dates = stated if lag is None else stated.fillna(file.frame["date"] + np.timedelta64(lag, "D"))
     columns = {"available": dates, "revision": stated, "lagged": stated.isna() & dates.notna()}
     return pd.DataFrame(columns)

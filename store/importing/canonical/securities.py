@@ -34,7 +34,7 @@ def asset_rows(file: Parsed, options: ImportOptions) -> pd.DataFrame:
 def alias_rows(file: Parsed, options: ImportOptions) -> pd.DataFrame:
     names = file.frame.columns.drop(["ticker", "start", "end"], errors="ignore")
     if names.empty:
-        problem = f"{file.source} has no alias column. Give the right one this name."
+        problem = f"{file.source} has no alias column. Rename the right column to `alias`."
         raise RefusalError(problem, other_columns(file, "alias", "text"))
     frame = filled(file.frame, start=NAT, end=NAT)
     file.refuse(frame["end"], frame["end"] < frame["start"], "is before the start. Fix the row.")

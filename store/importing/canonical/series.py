@@ -66,5 +66,7 @@ def cap_rows(file: Parsed, options: ImportOptions) -> pd.DataFrame:
         file.notes.append("stored as written, but these look like millions: if so, add --scale 1e6")
     currencies = currencies_of(file, options)
     if (currencies == "").all():
-        file.notes.append("no currency is stated; if all are in one, add it as in --currency USD")
+        file.notes.append(
+            "no currency is stated; if all are in one currency, add it as in --currency USD"
+        )
     return frame.assign(currency=currencies)

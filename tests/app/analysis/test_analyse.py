@@ -167,7 +167,7 @@ def test_the_planted_signal_is_found_and_noise_is_not(several, alone):
     significant = several.summary.query("p_holm < 0.05")
     assert significant["criterion"].tolist() == ["signal", "signal", "gappy", "gappy"]
     assert (significant["spread"] > 0).all() and (significant["spread_p"] < 0.05).all()
-    assert "better stocks by signal, gappy earned significantly more" in repr(several)
+    assert "stocks preferred by signal, gappy earned significantly more" in repr(several)
     means = alone.quantiles.groupby("quantile")["return"].mean()
     assert (means.idxmin(), means.idxmax()) == (1, 5)
     assert not any("look-ahead" in text for text in alone.caveats)

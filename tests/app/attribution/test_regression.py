@@ -63,7 +63,7 @@ def test_what_the_factors_do_not_state_is_assumed_aloud():
     run = regressed(factors.drop(columns="RF"), currency="", settings={"risk_free": 0.0365})
     rate = CLOSE.index.to_series().diff().dt.days / 10_000
     assert_equals_statsmodels(run, CLOSE["A"].pct_change()[1:], factors.assign(RF=rate)[1:], 5)
-    assert "taken to be in EUR" in " ".join(run.caveats)
+    assert "assumed to be in EUR" in " ".join(run.caveats)
     assert "no column RF" in " ".join(run.caveats)
 
 

@@ -44,7 +44,7 @@ def test_prices_cross_through_the_base_currency_and_highs_follow():
 def test_a_rate_over_ten_days_old_is_an_error_unless_the_run_ends_before():
     fx = table("currency date rate", ("USD", "2020-01-02", 1.1))
     snapshot = snapshot_of(closes(A=[1] * 10), assets=IN_DOLLARS, fx=fx)
-    with pytest.raises(DataError, match=r"no USD rate in the 10 days to 2020-01-13.*import fx"):
+    with pytest.raises(DataError, match=r"no USD rate in the 10 days up to 2020-01-13.*import fx"):
         view_of(snapshot)
     assert view_of(snapshot, end=pd.Timestamp("2020-01-10").date()).date.day == 10
 

@@ -67,7 +67,9 @@ def test_a_universe_that_cannot_be_built_says_why(universe, message):
 
 def test_members_under_other_tickers_are_refused():
     members = table("name ticker start end", ("index", "A.MI", "2019-01-01", None))
-    with pytest.raises(DataError, match=r"No ticker has both prices, as 'A' .*membership.* 'A.MI'"):
+    with pytest.raises(
+        DataError, match=r"No ticker has both prices and .*membership.* 'A' .* 'A.MI'"
+    ):
         run_fund({}, {"universe.members": "index"}, members=members)
 
 

@@ -47,7 +47,9 @@ def test_a_column_may_state_the_base(desk, head):
 
 def test_files_on_different_bases_are_not_mixed(desk):
     paths = [desk.write(QUOTES, f"{pair}.csv") for pair in ("EUR_USD", "GBP_USD")]
-    with pytest.raises(DataError, match=r"different currencies.*Adding --base USD reads") as error:
+    with pytest.raises(
+        DataError, match=r"different base currencies.*Adding --base USD reads"
+    ) as error:
         desk.store.import_files("fx", paths)
     assert "--base EUR" not in str(error.value)
     desk.store.import_files("fx", paths, base="USD")

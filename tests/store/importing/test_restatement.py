@@ -181,7 +181,7 @@ def test_a_small_change_in_a_one_day_overlap(desk, last, first_close, warned):
 def test_adj_close_on_a_new_basis_without_an_overlap(desk, stored, warned):
     desk.closes([stored], column="close,adj_close")
     report = desk.closes(["100,96", "96,96"], first=2, column="close,adj_close")
-    assert any("new basis" in warning for warning in report.warnings) == warned
+    assert any("re-adjusted" in warning for warning in report.warnings) == warned
 
 
 def test_an_index_is_joined_like_a_stock(desk):

@@ -153,7 +153,7 @@ def test_a_download_under_swapped_tickers_replaces_neither_companys_past(desk, o
     later = [SWAP, prices(("B", X, 15, 40), ("A", Y, 15, 40))]
     reports = [desk.load(*file) for file in later[::order]]
     assert series(desk.store.snapshot()) == BOTH
-    assert any("taken to be those of A" in warning for warning in reports[1].warnings)
+    assert any("treated as the prices of A" in warning for warning in reports[1].warnings)
 
 
 def test_a_join_is_reported_and_an_undo_takes_it_back(desk):

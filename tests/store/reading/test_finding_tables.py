@@ -144,7 +144,7 @@ def test_columns_by_number_and_the_headers_row(desk, text, options):
     [
         ({"where": {"Serie": "EQ"}}, DataError, "no column 'Serie'.*Did you mean 'Series'"),
         ({"where": {"Series": "XX"}}, DataError, "no row in which Series is 'XX'.*BE, EQ, N2"),
-        ({"where": "Series=EQ"}, ConfigError, "is a dict"),
+        ({"where": "Series=EQ"}, ConfigError, "must be a dict"),
         ({"map": {"close": 9}}, DataError, "no column 9"),
         ({"header_row": 9}, DataError, "no row 9"),
         ({"header_row": -1}, ConfigError, "number from 1"),

@@ -110,7 +110,7 @@ def test_a_dividend_is_dated_on_its_ex_date(desk, text):
 
 def test_a_skipped_column_that_may_end_a_membership_is_a_warning(desk):
     report = desk.load("members", "ticker,start,gone\nQQA,2020-01-15,2021-01-15\n")
-    assert warned(report, "If gone is one")
+    assert warned(report, "If gone is the end date")
 
 
 def test_one_ticker_on_two_exchanges_is_a_warning(desk):
