@@ -23,7 +23,7 @@ class ReadOptions(TypedDict, total=False):
         timezone: The zone in which a timestamp's day is taken, such as "Europe/Paris".
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, such as "cp1250".
-        missing: More markers for a missing number, such as "-99".
+        missing: More marks for a missing number, such as "-99".
         ticker: The stock, for a file that holds only one.
         date: The date of every row, as YYYY-MM-DD, for a file without dates.
     """
