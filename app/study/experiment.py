@@ -9,8 +9,11 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from steelyard.engine.config.strategy import Strategy
+from steelyard.engine.registry.discovery import Registry
+from steelyard.engine.registry.instances import StrategyComponents
 from steelyard.errors import DataError
 from steelyard.inference import Overfitting
+from steelyard.plugins import load_registry
 from steelyard.runs.info import describe_run
 from steelyard.runs.measures import MeasureInfo
 from steelyard.store import Store
@@ -20,7 +23,6 @@ from steelyard.study.result import WalkForwardInfo
 from steelyard.study.settings import Table
 from steelyard.study.switches import with_parameters_kept
 from steelyard.study.tasks import Task, inputs_of
-from steelyard.workspace import components_of
 
 
 @dataclass
@@ -41,6 +43,7 @@ class Experiment(ABC):
         self.settings = grid.study.settings
         self.snapshots: dict[int | None, Snapshot] = {}
         self.caveats = list(grid.caveats)  # those known before anything runs
+        self._registries: dict[tuple[str, ...], Registry] = {}  # by their plugin files
 
     def prepare(self, cell: Cell, *more: Table) -> tuple[Strategy, dict[str, Any]]:
         """A cell's strategy, and the inputs that its results depend on.
@@ -50,7 +53,7 @@ class Experiment(ABC):
         with self.grid.naming_run(cell):
             cell, unused = with_parameters_kept(cell)
             strategy = cell.strategy(*more)
-            components, as_of = components_of(strategy), strategy.settings.as_of
+            components, as_of = self._components(strategy), strategy.settings.as_of
         if as_of not in self.snapshots:
             self.snapshots[as_of] = self._store.snapshot(as_of)
         if self.snapshots[as_of].prices is None:
@@ -58,6 +61,12 @@ class Experiment(ABC):
         info = describe_run("backtest", strategy, components, self.snapshots[as_of])
         self.caveats += [text for text in info.caveats + unused if text not in self.caveats]
         return strategy, inputs_of(info)
+
+    def _components(self, strategy: Strategy) -> StrategyComponents:
+        """For planning, which is serial. So runs with the same plugins share a registry."""
+        if (files := tuple(strategy.settings.plugins)) not in self._registries:
+            self._registries[files] = load_registry(strategy)
+        return StrategyComponents(strategy, self._registries[files])
 
     @abstractmethod
     def plan(self, threads: int | None) -> list[Task]: ...

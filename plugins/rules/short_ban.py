@@ -1,6 +1,7 @@
 import datetime
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,11 @@ from steelyard.plugins.rules.restrictions import (
     read_restrictions,
 )
 from steelyard.text import format_list
+
+
+@cache  # a study builds the rule twice per run
+def _shipped(calendar: Path) -> Restrictions:
+    return read_restrictions(calendar, ban=True)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class ShortBan:
     def restrictions(self) -> Restrictions:
         """The bans from the file, or else from the shipped calendar."""
         shipped = ban_calendar("consob_2020" if self.calendar is None else self.calendar)
-        restrictions = read_restrictions(self.file or shipped, ban=True)
+        restrictions = read_restrictions(self.file, ban=True) if self.file else _shipped(shipped)
         # Giving both is allowed, since a strategy that extends another inherits its `calendar`.
         if self.file and self.calendar:
             remark = f"its bans replace those of the calendar {self.calendar}"
