@@ -20,6 +20,7 @@ _NO_JIT: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]  # Numba 
 USE_INTERNALS = not _NO_JIT and tuple(".".join(v.split(".")[:2]) for v in _VERSIONS) in _TESTED
 if USE_INTERNALS:
     from steelyard.plugins._shared.numba_cache import with_cache
+    from steelyard.plugins._shared.numba_compiler import as_one_unit
 
 
 @overload
@@ -29,6 +30,7 @@ def kernel(**options: Any) -> Callable[[F], F]: ...
 def kernel(function: Any = None, /, **options: Any) -> Any:
     """`numba.njit`, with a cache and without the GIL. Other options are passed to Numba.
 
+    A kernel may not allocate an array, so its caller passes it the work space that it needs.
     Keep the kernels and constants that a kernel uses in its own folder. Only a change in that
     folder makes it compile again.
     """
@@ -39,22 +41,22 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     # Numba names its cache files after the function, and watches only the function's own file.
     # With the folder's digest in the name, code compiled from other sources is never found.
     function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
-    njit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    options |= {"nogil": True, "error_model": "numpy"}
+    if USE_INTERNALS:
+        return with_cache(as_one_unit(function, options))
     try:
-        return with_cache(njit()(function)) if USE_INTERNALS else njit(cache=True)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so nothing is cached
-        return njit()(function)
+        return numba.njit(**options)(function)
 
 
 @cache
 def _digest(folder: Path) -> str:
-    sources = [Path(__file__), *sorted(folder.glob("[!.]*.py"))]
+    compiler = Path(__file__), Path(__file__).with_name("numba_compiler.py")
+    sources = [*compiler, *sorted(folder.glob("[!.]*.py"))]
     content = b"".join(source.read_bytes() for source in sources)
     return hashlib.sha256(content + repr((_VERSIONS, USE_INTERNALS)).encode()).hexdigest()[:12]
 
 
-# For a kernel that allocates no array. Counting references to arrays would double its time.
-_LEAN = {"_nrt": False, "no_cfunc_wrapper": True} if USE_INTERNALS else {}
-lean_kernel = kernel(**_LEAN)
-# The same, for one that only other kernels call. It compiles sooner without a Python wrapper.
-inline_kernel = kernel(forceinline=True, no_cpython_wrapper=USE_INTERNALS, **_LEAN)
+# For a small kernel, whose call would cost more than its work.
+inline_kernel = kernel(forceinline=True)

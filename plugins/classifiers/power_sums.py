@@ -7,6 +7,7 @@ each cell's moments. Neighbouring values are summed pair by pair.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,44 @@ TOLERANCE = 1e-13  # on each pair's power, for values at most 1 apart
 START, STOP, CHILD = 0, 1, 2  # a cell's first value, the one past its last, and its first child
 
 
+class _Tree(NamedTuple):
+    """Space for one column at a time. Its n values need fewer than 2n cells."""
+
+    z: np.ndarray  # the distinct values, ascending
+    counts: np.ndarray  # how often each occurs
+    sums: np.ndarray  # each one's sum over the lesser values, and over the greater
+    cells: np.ndarray  # parents first
+    spans: np.ndarray  # each cell's centre and radius
+    moments: np.ndarray
+    local: np.ndarray  # each cell's polynomial for far lesser values, and for far greater ones
+    pairs: np.ndarray  # a stack of (lower cell, upper cell)
+    work: np.ndarray
+
+
+def _new_tree(n: int) -> _Tree:
+    return _Tree(
+        z=np.empty(n),
+        counts=np.empty(n),
+        sums=np.empty((2, n)),
+        cells=np.empty((2 * n, 3), np.int64),
+        spans=np.empty((2 * n, 2)),
+        moments=np.empty((2 * n, TERMS)),
+        local=np.empty((2, 2 * n, TERMS)),
+        pairs=np.empty((4 * n + 1, 2), np.int64),
+        work=np.empty(TERMS),
+    )
+
+
 def power_sums(values: np.ndarray, eta: float) -> tuple[np.ndarray, np.ndarray]:
     """Σ|z_i − z_k|^η over the lesser z_k of z_i's column, and the same over the greater.
 
     Equal values get exactly equal sums, and the order of the rows changes nothing.
     """
     columns = rows(values)
-    sums = np.empty((2, *columns.shape))
-    _fill(columns, np.argsort(columns, axis=1), float(eta), *_series(eta), sums)
+    sums, n = np.empty((2, *columns.shape)), columns.shape[1]
+    orders, place = np.argsort(columns, axis=1), np.empty(n, np.int64)
+    if n:  # the tree's first cell needs a value
+        _fill(columns, orders, float(eta), *_series(eta), _new_tree(n), place, sums)
     return sums[0].T, sums[1].T
 
 
@@ -49,35 +80,39 @@ def _fill(
     eta: float,
     series: np.ndarray,
     reach: float,
+    tree: _Tree,
+    place: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    n = columns.shape[1]
-    z, count, place = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    z, count, sums, cells, spans, moments, local, _, work = tree
     for j in range(len(columns)):
         distinct = 0
         for i in orders[j]:
             if distinct == 0 or columns[j, i] > z[distinct - 1]:
                 z[distinct], count[distinct] = columns[j, i], 0
+                sums[0, distinct] = sums[1, distinct] = 0.0
                 distinct += 1
             count[distinct - 1] += 1
             place[i] = distinct - 1
-        cells, spans = _tree(z[:distinct])
-        moments = _moments(z, count, cells, spans)
-        sums, local = _interact(z, count, cells, spans, moments, eta, series, reach)
+        made = _split(z, distinct, cells, spans)
+        for cell in range(made):
+            for p in range(TERMS):
+                moments[cell, p] = local[0, cell, p] = local[1, cell, p] = 0.0
+        _moments(z, count, cells[:made], spans, moments, work)
+        _interact(tree, eta, series, reach)
         for side in range(2):
-            _evaluate(z, cells, spans, local[side], sums[side])
-            for i in range(n):
+            _evaluate(z, cells[:made], spans, local[side], sums[side], work)
+            for i in range(len(place)):
                 out[side, j, i] = sums[side, place[i]]
 
 
 @kernel
-def _tree(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells, parents first, and each one's centre and radius.
+def _split(z: np.ndarray, distinct: int, cells: np.ndarray, spans: np.ndarray) -> int:
+    """Make the cells, and return their number.
 
     A cell is split at its centre, not its median, so an outlier soon has a cell to itself.
     """
-    cells, spans = np.empty((2 * len(z), 3), np.int64), np.empty((2 * len(z), 2))
-    cells[0, START], cells[0, STOP] = 0, len(z)
+    cells[0, START], cells[0, STOP] = 0, distinct
     cell, made = 0, 1
     while cell < made:
         start, stop = cells[cell, START], cells[cell, STOP]
@@ -94,13 +129,19 @@ def _tree(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             cells[made + 1, START], cells[made + 1, STOP] = cut, stop
             made += 2
         cell += 1
-    return cells[:made], spans[:made]
+    return made
 
 
 @kernel
-def _moments(z: np.ndarray, count: np.ndarray, cells: np.ndarray, spans: np.ndarray) -> np.ndarray:
+def _moments(
+    z: np.ndarray,
+    count: np.ndarray,
+    cells: np.ndarray,
+    spans: np.ndarray,
+    moments: np.ndarray,
+    moved: np.ndarray,
+) -> None:
     """Σ u^p in each cell, where u is a value's distance from the centre, in radii."""
-    moments, moved = np.zeros((len(cells), TERMS)), np.empty(TERMS)
     for cell in range(len(cells) - 1, -1, -1):
         centre, radius, first = spans[cell, 0], spans[cell, 1], cells[cell, CHILD]
         if not first:
@@ -120,24 +161,13 @@ def _moments(z: np.ndarray, count: np.ndarray, cells: np.ndarray, spans: np.ndar
                 moments[cell, done] += moved[0]
                 for p in range(TERMS - 1 - done):
                     moved[p] = moved[p + 1] + shift * moved[p]
-    return moments
 
 
 @kernel
-def _interact(
-    z: np.ndarray,
-    count: np.ndarray,
-    cells: np.ndarray,
-    spans: np.ndarray,
-    moments: np.ndarray,
-    eta: float,
-    series: np.ndarray,
-    reach: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each value's sums over its neighbours, and each cell's polynomials in u for the rest."""
-    sums, local = np.zeros((2, len(z))), np.zeros((2, len(cells), TERMS))
-    work = np.empty(TERMS)
-    pairs = np.zeros((2 * len(cells) + 1, 2), np.int64)  # a stack of (lower cell, upper cell)
+def _interact(tree: _Tree, eta: float, series: np.ndarray, reach: float) -> None:
+    """Add each value's sums over its neighbours, and each cell's polynomials in u for the rest."""
+    z, count, sums, cells, spans, moments, local, pairs, work = tree
+    pairs[0, 0] = pairs[0, 1] = 0
     waiting = 1
     while waiting:
         waiting -= 1
@@ -160,7 +190,6 @@ def _interact(
         else:
             waiting = _push(pairs, waiting, low, up_child)
             waiting = _push(pairs, waiting, low, up_child + 1)
-    return sums, local
 
 
 @kernel
@@ -206,10 +235,14 @@ def _far(
 
 @kernel
 def _evaluate(
-    z: np.ndarray, cells: np.ndarray, spans: np.ndarray, local: np.ndarray, sums: np.ndarray
+    z: np.ndarray,
+    cells: np.ndarray,
+    spans: np.ndarray,
+    local: np.ndarray,
+    sums: np.ndarray,
+    moved: np.ndarray,
 ) -> None:
     """Hands each cell's polynomial down to its children, and from the leaves to their values."""
-    moved = np.empty(TERMS)
     for cell in range(len(cells)):
         centre, radius, first = spans[cell, 0], spans[cell, 1], cells[cell, CHILD]
         if not first:

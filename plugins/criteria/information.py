@@ -4,13 +4,36 @@ The estimator is the first of Kraskov, Stögbauer and Grassberger (2004). Entrop
 Nagel, Diez and Stock (2024).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from steelyard.plugins._shared.kernel import kernel
 from steelyard.plugins._shared.series import ratio, rows
-from steelyard.plugins.criteria.neighbours import BAND, count_within, find_radii, padded, rank_table
+from steelyard.plugins.criteria.neighbours import (
+    BAND,
+    BUCKETS,
+    count_within,
+    find_radii,
+    padded,
+    rank_table,
+)
 
 FLAT = 1e-12  # a deviation below this is rounding
+
+
+class _Axis(NamedTuple):
+    """One coordinate of the points. The arrays of coordinates are padded."""
+
+    values: np.ndarray  # in the order of the benchmark's returns
+    ascending: np.ndarray
+    starts: np.ndarray  # see `rank_table`
+    counts: np.ndarray
+
+
+def _axis(values: np.ndarray, ascending: np.ndarray) -> _Axis:
+    n = len(values) - 2 * BAND
+    return _Axis(values, ascending, np.empty(BUCKETS * n + 1, np.uint32), np.empty(n, np.uint64))
 
 
 def normalised_mutual_information(
@@ -35,8 +58,11 @@ def information(
     means = np.full((2, len(stocks)), np.nan)
     if benchmark.std() > FLAT:
         order = np.argsort(benchmark, kind="stable")
-        y = (benchmark[order] / benchmark.std()).astype(np.float64)
-        _fill(stocks, np.sort(stocks, axis=1), y, order, neighbours, digamma, means)
+        scaled = padded(days)
+        scaled[BAND:-BAND] = benchmark[order] / benchmark.std()
+        x, y = _axis(padded(days), padded(days)), _axis(scaled, scaled)
+        work = np.empty((3, days)), np.empty(neighbours), np.empty(days)
+        _fill(stocks, np.sort(stocks, axis=1), order, digamma, x, y, work, means)
     margins, log_radius = means
     mutual = digamma[neighbours] + digamma[days] - margins
     return mutual, 2 * digamma[days] - margins + 2 * log_radius
@@ -46,34 +72,32 @@ def information(
 def _fill(
     stocks: np.ndarray,
     ascending: np.ndarray,
-    benchmark: np.ndarray,
     order: np.ndarray,
-    k: int,
     digamma: np.ndarray,
+    x: _Axis,
+    y: _Axis,
+    work: tuple[np.ndarray, np.ndarray, np.ndarray],
     out: np.ndarray,
 ) -> None:
     """For each stock, ⟨ψ(n_x+1) + ψ(n_y+1)⟩ and ⟨ln(ε / rms ε)⟩. `order` sorts the benchmark."""
-    n = len(benchmark)
-    x, x_sorted, y = padded(n), padded(n), padded(n)
-    for t in range(n):
-        y[BAND + t] = benchmark[t]
-    y_table = rank_table(y)
-    radius, x_counts, y_counts = np.empty(n), np.empty(n, np.uint64), np.empty(n, np.uint64)
+    n, (nearest, found, radius) = len(order), work
+    y_buckets = rank_table(y.ascending, y.starts)
     for i in range(len(stocks)):
         deviation = _deviation(stocks[i])
         if not deviation > FLAT:
             continue
         for t in range(n):
-            x[BAND + t] = stocks[i, order[t]]
+            x.values[BAND + t] = stocks[i, order[t]]
         for t in range(n):
-            x[BAND + t] /= deviation
-            x_sorted[BAND + t] = ascending[i, t] / deviation
-        find_radii(x, y, k, radius)
-        count_within(x, radius, x_sorted, rank_table(x_sorted), x_counts)
-        count_within(y, radius, y, y_table, y_counts)
+            x.values[BAND + t] /= deviation
+            x.ascending[BAND + t] = ascending[i, t] / deviation
+        find_radii(x.values, y.values, nearest, found, radius)
+        x_buckets = rank_table(x.ascending, x.starts)
+        count_within(x.values, radius, x.ascending, x.starts, x_buckets, x.counts)
+        count_within(y.values, radius, y.ascending, y.starts, y_buckets, y.counts)
         total = 0.0
         for t in range(n):
-            total += digamma[x_counts[t]] + digamma[y_counts[t]]
+            total += digamma[x.counts[t]] + digamma[y.counts[t]]
         out[0, i], out[1, i] = total / n, _mean_log_radius(radius)
 
 

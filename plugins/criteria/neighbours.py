@@ -15,19 +15,22 @@ BUCKETS = 2  # for each point, in the table that guesses a value's rank
 ONE = np.uint64(1)
 
 
-@kernel
 def padded(n: int) -> np.ndarray:
     """An array for `n` coordinates, with the infinite values already set on either side."""
     values = np.empty(n + 2 * BAND)
-    for t in range(BAND):
-        values[t], values[-1 - t] = -np.inf, np.inf
+    values[:BAND], values[-BAND:] = -np.inf, np.inf
     return values
 
 
 @kernel
-def find_radii(x: np.ndarray, y: np.ndarray, k: int, radius: np.ndarray) -> None:
-    """ε, each point's distance to its k-th neighbour. The points come in the order of y."""
-    nearest, found = np.empty((3, len(radius))), np.empty(k)
+def find_radii(
+    x: np.ndarray, y: np.ndarray, nearest: np.ndarray, found: np.ndarray, radius: np.ndarray
+) -> None:
+    """ε, each point's distance to its k-th neighbour. The points come in the order of y.
+
+    `nearest` is work space for three distances per point, and `found` for k distances.
+    """
+    k = len(found)
     _search_band(x, y, nearest)
     searched = BAND if k <= len(nearest) else 0
     for t in range(len(radius)):
@@ -80,10 +83,11 @@ def _search_band(x: np.ndarray, y: np.ndarray, nearest: np.ndarray) -> None:
 
 
 @kernel
-def rank_table(ascending: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """Where each of many even buckets begins in `ascending`, and the buckets' origin and scale."""
+def rank_table(ascending: np.ndarray, starts: np.ndarray) -> tuple[float, float]:
+    """Write where each of many even buckets begins. Returns the buckets' origin and scale."""
     n = len(ascending) - 2 * BAND
-    starts = np.zeros(BUCKETS * n + 1, np.uint32)
+    for bucket in range(len(starts)):
+        starts[bucket] = 0
     origin, top = ascending[BAND + n // 100], ascending[BAND + n - 1 - n // 100]  # without outliers
     scale = BUCKETS * n / max(top - origin, MIN_RADIUS)
     for t in range(n):
@@ -92,7 +96,7 @@ def rank_table(ascending: np.ndarray) -> tuple[np.ndarray, float, float]:
     for bucket in range(len(starts)):
         total += starts[bucket]
         starts[bucket] = total
-    return starts, origin, scale
+    return origin, scale
 
 
 @kernel
@@ -105,7 +109,8 @@ def count_within(
     x: np.ndarray,
     radius: np.ndarray,
     ascending: np.ndarray,
-    table: tuple[np.ndarray, float, float],
+    starts: np.ndarray,
+    buckets: tuple[float, float],
     counts: np.ndarray,
 ) -> None:
     """How many points have |x_j − x_i| < ε_i, the point itself among them.
@@ -113,7 +118,7 @@ def count_within(
     A rounded difference still grows with x_j, so they are a run of `ascending`. The table only
     guesses its ends; the comparisons settle them. Two steps without a branch nearly always do.
     """
-    starts, origin, scale = table
+    origin, scale = buckets
     points = x[BAND:]
     for t in range(len(radius)):
         here, reach = points[t], radius[t]

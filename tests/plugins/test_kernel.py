@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from steelyard.plugins._shared.kernel import USE_INTERNALS, kernel
+
 HEAD = "from steelyard.plugins._shared.kernel import kernel\n"
 INNER = HEAD + "@kernel\ndef inner(x):\n    return x + {}\n"
 OUTER = HEAD + "from inner import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
@@ -48,10 +50,36 @@ def test_a_changed_callee_in_another_file_is_compiled_again(run, tmp_path, versi
 
 
 def test_a_damaged_cache_is_replaced(run, tmp_path):
-    run()
+    both = CALL + "; from inner import inner; print(inner(5), len(inner.stats.cache_hits))"
+    run(both)
     for pattern in ("outer*.nbc", "inner*.nbi"):
         next(tmp_path.glob(f"__pycache__/{pattern}")).write_bytes(b"")
-    assert [run(), run()] == ["2 0", "2 1"]
+    assert [run(both), run(both)] == ["2 0\n6 0", "2 1\n6 1"]
+
+
+@pytest.mark.skipif(not USE_INTERNALS, reason="plain Numba compiles every function")
+def test_only_a_kernel_that_python_calls_gets_machine_code(run, tmp_path):
+    inner = "; from inner import inner; print(len(inner.signatures), inner(0.5), outer(0.25))"
+    assert run(CALL + inner) == "2 0\n0 1.5 1.25"
+    assert len(list(tmp_path.glob("__pycache__/inner*.nbc"))) == 1
+
+
+@kernel
+def checked(x):
+    if x < 0:
+        raise ValueError("negative")
+    return x
+
+
+@kernel
+def doubled(x):
+    return 2 * checked(x)
+
+
+def test_an_error_in_a_callee_reaches_python():
+    assert doubled(2) == 4
+    with pytest.raises(ValueError, match="negative"):
+        doubled(-1)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelyard.plugins._shared.kernel import kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 
 HARD = 1e6
 LANES = 32  # the search for the nearest breakpoint runs in this many lanes, so it vectorises
@@ -44,46 +44,76 @@ class Inverse(NamedTuple):
     edges: np.ndarray
     lengths: np.ndarray  # squared
     slot: np.ndarray  # where a variable's own bound is in `rows`, or -1
+    used: np.ndarray  # the rest is work space
+    free: np.ndarray
+    work: np.ndarray  # four vectors, which hold nothing from one step of a pivot to the next
 
 
-@kernel
+class Path(NamedTuple):
+    """Where the descent stands, and the edge that it is about to follow."""
+
+    x: np.ndarray
+    gradient: np.ndarray
+    rates: np.ndarray  # the slope along each edge
+    edge: np.ndarray
+    values: np.ndarray  # of each row
+    change: np.ndarray  # in each row's value, along the edge
+    steps: np.ndarray  # to each row's next breakpoint, padded to whole lanes
+    nearest: np.ndarray  # the least step in each lane
+
+
 def descend(
     hinges: Hinges, vertex: Vertex, ratio: float, pivots: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Move `vertex` to the optimum. Returns x, each row's multiplier, and the ratio reached."""
     count, size = hinges.matrix.shape
-    rates, slopes, edge = np.empty(size), np.empty(size), np.empty(size)
-    change, steps = np.empty(count), np.full(-(-count // LANES) * LANES, np.inf)
+    (rows, slots, used), (lengths, free) = np.empty((3, size), np.int64), np.empty((2, size))
+    inverse = Inverse(rows, np.empty((size, size)), lengths, slots, used, free, np.empty((4, size)))
+    x, gradient, rates, edge = np.empty((4, size))
+    steps = np.full(-(-count // LANES) * LANES, np.inf)
+    path = Path(x, gradient, rates, edge, np.empty(count), np.empty(count), steps, np.empty(LANES))
+    bounded, ratio = _descend(hinges, vertex, inverse, path, ratio, pivots)
+    if not bounded:
+        return x, np.zeros(count), ratio
+    multipliers = -vertex.zone * hinges.weight
+    multipliers[rows] = rates
+    return x, multipliers, ratio
+
+
+@kernel
+def _descend(
+    hinges: Hinges, vertex: Vertex, inverse: Inverse, path: Path, ratio: float, pivots: int
+) -> tuple[bool, float]:
+    """Returns False if the cost falls without end along an edge, and the ratio reached."""
+    x, gradient, rates, edge, values, change, _, _ = path
+    slopes = inverse.work[0]
     while True:
-        inverse = _invert(hinges, vertex.tight)
-        x, values, gradient = _evaluate(hinges, vertex, inverse)
+        _invert(hinges, vertex.tight, inverse, rates)
+        _evaluate(hinges, vertex, inverse, x, values, gradient)
         done = 0
         while True:
             mean, (shortfall, broken) = _dot(hinges.mean, x), _penalties(hinges, values)
             if mean > 1e-9 and broken < 1e-9:  # Dinkelbach's update, at a feasible x
                 ratio = shortfall / mean
-            for i in range(size):
+            for i in range(len(x)):
                 slopes[i] = gradient[i] - ratio * hinges.mean[i]
             _along_edges(inverse, slopes, rates)
             slot, direction, slope = _steepest(hinges, vertex.tight, inverse, rates)
             if slot < 0 or done == min(REFRESH, pivots):
                 break
-            for i in range(size):
+            for i in range(len(x)):
                 edge[i] = direction * inverse.edges[i, slot]
-            _combine(hinges.transposed, edge, change)
+            _combine(hinges.transposed, edge, inverse.used, change)
             _release(hinges, vertex, gradient, inverse.rows[slot], direction)
-            row, step = _walk(hinges, vertex, gradient, values, change, steps, slope)
+            row, step = _walk(hinges, vertex, path, slope)
             if row < 0:
-                return x, np.zeros(count), ratio
+                return False, ratio
             _add(x, step, edge)
             _add(values, step, change)
             _pivot(hinges, inverse, slot, row)
             done += 1
         if done == 0:  # it is still optimal with a fresh inverse, or no pivots are left
-            multipliers = -vertex.zone * hinges.weight
-            for slot in range(size):
-                multipliers[inverse.rows[slot]] = rates[slot]
-            return x, multipliers, ratio
+            return True, ratio
         pivots -= done
 
 
@@ -118,7 +148,7 @@ def _steepest(
     return found
 
 
-@kernel(inline="always")
+@inline_kernel
 def _leaves(hinges: Hinges, tight: np.ndarray, row: int, direction: int) -> bool:
     return bool(direction == tight[row] or hinges.ends[0, row] == hinges.ends[1, row])
 
@@ -134,21 +164,15 @@ def _release(
 
 
 @kernel
-def _walk(
-    hinges: Hinges,
-    vertex: Vertex,
-    gradient: np.ndarray,
-    values: np.ndarray,
-    change: np.ndarray,
-    steps: np.ndarray,
-    slope: float,
-) -> tuple[int, float]:
+def _walk(hinges: Hinges, vertex: Vertex, path: Path, slope: float) -> tuple[int, float]:
     """Follow an edge until the cost stops falling. Returns the row made tight, and the step."""
+    _, gradient, _, _, values, change, steps, nearest = path
     tight, zone, lower, upper = vertex.tight, vertex.zone, hinges.ends[0], hinges.ends[1]
     for j in range(len(values)):
         step = _to_breakpoint(lower[j], upper[j], zone[j], values[j], change[j])
         steps[j] = step if tight[j] == 0 else np.inf
-    nearest = np.full(LANES, np.inf)
+    for lane in range(LANES):
+        nearest[lane] = np.inf
     for start in range(0, len(steps), LANES):
         block = steps[start : start + LANES]
         for lane in range(LANES):
@@ -175,7 +199,7 @@ def _walk(
             nearest[lane] = min(nearest[lane], steps[j])
 
 
-@kernel(inline="always")
+@inline_kernel
 def _to_breakpoint(lower: float, upper: float, zone: int, value: float, change: float) -> float:
     ahead = zone + 1 if change > 0 else zone
     end = lower if ahead == 0 else upper
@@ -185,17 +209,20 @@ def _to_breakpoint(lower: float, upper: float, zone: int, value: float, change: 
 
 @kernel
 def _evaluate(
-    hinges: Hinges, vertex: Vertex, inverse: Inverse
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The vertex's x, its rows' values and the gradient, from scratch."""
-    size = len(inverse.rows)
-    targets, x, values = np.empty(size), np.empty(size), np.empty(len(vertex.zone))
+    hinges: Hinges,
+    vertex: Vertex,
+    inverse: Inverse,
+    x: np.ndarray,
+    values: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Compute the vertex's x, its rows' values and the gradient, from scratch."""
+    targets = inverse.work[0]
     for slot, row in enumerate(inverse.rows):
         targets[slot] = hinges.ends[1 if vertex.tight[row] > 0 else 0, row]
-    for i in range(size):
-        x[i] = _dot(inverse.edges[i], targets)
-    _combine(hinges.transposed, x, values)
-    gradient = hinges.cost.copy()
+    for i in range(len(x)):
+        x[i], gradient[i] = _dot(inverse.edges[i], targets), hinges.cost[i]
+    _combine(hinges.transposed, x, inverse.used, values)
     for j, value in enumerate(values):
         # A row at a breakpoint keeps its zone, or else a degenerate vertex would cycle.
         least = int(value > hinges.ends[1, j] + 1e-11) - int(value < hinges.ends[0, j] + 1e-11)
@@ -203,40 +230,34 @@ def _evaluate(
         vertex.zone[j] = 0 if vertex.tight[j] else min(max(vertex.zone[j], least), most)
         if vertex.zone[j]:
             _add(gradient, vertex.zone[j] * hinges.weight[j], hinges.matrix[j])
-    return x, values, gradient
 
 
 @kernel
-def _invert(hinges: Hinges, tight: np.ndarray) -> Inverse:
+def _invert(hinges: Hinges, tight: np.ndarray, inverse: Inverse, entries: np.ndarray) -> None:
     """Start from the identity, and pivot each tight row in for a bound that is not tight."""
-    size = len(hinges.cost)
-    rows, edges, lengths = np.arange(size), np.zeros((size, size)), np.empty(size)
+    rows, edges, size = inverse.rows, inverse.edges, len(hinges.cost)
     for i in range(size):
-        edges[i, i], lengths[i] = 1.0, hinges.metric[i, i]
-    inverse, entries = Inverse(rows, edges, lengths, rows.copy()), np.empty(size)
+        for s in range(size):
+            edges[i, s] = s == i
+        rows[i], inverse.slot[i], inverse.lengths[i] = i, i, hinges.metric[i, i]
     for row in range(size, len(tight)):
         if tight[row]:
             _along_edges(inverse, hinges.matrix[row], entries)
             for slot in range(size):
                 entries[slot] = np.inf if tight[rows[slot]] else -abs(entries[slot])
             _pivot(hinges, inverse, _argmin(entries), row)
-    return inverse
 
 
 @kernel
 def _pivot(hinges: Hinges, inverse: Inverse, slot: int, row: int) -> None:
     """Put `row` in a slot. The lengths follow by Goldfarb and Reid's recurrence."""
     edges, lengths, size = inverse.edges, inverse.lengths, len(inverse.rows)
-    edge, shares, metric_edge, overlaps = (
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-    )
+    work = inverse.work
+    edge, shares, metric_edge, overlaps = work[0], work[1], work[2], work[3]
     for i in range(size):
         edge[i] = edges[i, slot]
     _along_edges(inverse, hinges.matrix[row], shares)
-    _combine(hinges.metric, edge, metric_edge)
+    _combine(hinges.metric, edge, inverse.used, metric_edge)
     _along_edges(inverse, metric_edge, overlaps)
     entry, length = shares[slot], overlaps[slot]
     for s in range(size):
@@ -259,24 +280,23 @@ def _pivot(hinges: Hinges, inverse: Inverse, slot: int, row: int) -> None:
 @kernel
 def _along_edges(inverse: Inverse, vector: np.ndarray, out: np.ndarray) -> None:
     """vector @ edges. A variable on its bound moves along one edge only."""
-    free = vector.copy()
     for i, slot in enumerate(inverse.slot):
-        if slot >= 0:
-            free[i] = 0.0
-    _combine(inverse.edges, free, out)
+        inverse.free[i] = 0.0 if slot >= 0 else vector[i]
+    _combine(inverse.edges, inverse.free, inverse.used, out)
     for i, slot in enumerate(inverse.slot):
         if slot >= 0:
             out[slot] += vector[i]
 
 
 @kernel(fastmath={"contract"})
-def _combine(rows: np.ndarray, shares: np.ndarray, out: np.ndarray) -> None:
+def _combine(rows: np.ndarray, shares: np.ndarray, used: np.ndarray, out: np.ndarray) -> None:
     """shares @ rows, over the shares that are not zero and four rows at a time."""
-    used, count = np.empty(len(shares), np.int64), 0
+    count = 0
     for i in range(len(shares)):
         used[count] = i
         count += shares[i] != 0
-    out[:] = 0.0
+    for j in range(len(out)):
+        out[j] = 0.0
     for k in range(0, count - 3, 4):
         a, b, c, d = used[k], used[k + 1], used[k + 2], used[k + 3]
         p, q, r, s = shares[a], shares[b], shares[c], shares[d]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelyard.plugins._shared.kernel import inline_kernel, lean_kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 
 
 class Controller(NamedTuple):
@@ -43,16 +43,18 @@ def _reward(controller: Controller, generation: int, progress: float) -> None:
             rewards[k] = (rewards[k] - lowest) / largest
 
 
-@lean_kernel
+@kernel
 def select(controller: Controller, generation: int, progress: float, draw: float) -> int:
     """The operator to apply, by probability matching. `draw` is uniform on [0, 1)."""
     _reward(controller, generation, progress)
     probabilities, floor = controller.probabilities, controller.min_probability
+    count, credits, likeliest = len(probabilities), 0.0, 0
     probabilities.fill(0.0)
     for row in range(len(controller.rewards)):  # only shares matter, so sums replace the means
-        for k in range(len(probabilities)):
+        for k in range(count):
             probabilities[k] += controller.rewards[row, k]
-    count, credits, likeliest = len(probabilities), probabilities.sum(), 0
+    for k in range(count):
+        credits += probabilities[k]
     for k in range(count):
         share = probabilities[k] / credits if credits > 0 else 1 / count
         probabilities[k] = floor + (1 - count * floor) * share

@@ -12,7 +12,7 @@ import numpy as np
 
 from steelyard.engine.optimization.problem_base import ProblemBase
 from steelyard.engine.records import LONG, SHORT
-from steelyard.plugins._shared.kernel import inline_kernel, lean_kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 from steelyard.plugins.solvers.swarm.lanes import LANES, if_less, load, splat, store, total
 from steelyard.plugins.solvers.swarm.space import Layout, aligned_zeros, copy, dot
 
@@ -160,7 +160,7 @@ def _ascent(limits: Limits, count: int) -> float:
     return slope
 
 
-@lean_kernel
+@kernel
 def project_on_limits(
     limits: Limits, candidate: np.ndarray, floor: np.ndarray, cap: np.ndarray, row: np.ndarray
 ) -> bool:

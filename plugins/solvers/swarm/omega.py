@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steelyard.plugins._shared.kernel import inline_kernel, lean_kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 from steelyard.plugins.solvers.swarm.lanes import LANES, Lanes, load, splat, store, total
 from steelyard.plugins.solvers.swarm.space import Layout, Space, aligned_zeros, copy, distance, dot
 from steelyard.plugins.solvers.swarm.state import UNBOUNDED
@@ -84,7 +84,7 @@ def _sort_by_margin(days: Days) -> None:
         days.order[days.ends[days.buckets[day]]] = day
 
 
-@lean_kernel
+@kernel
 def recentre(days: Days, reference: np.ndarray) -> None:
     copy(reference, days.reference)
     _sort_by_margin(days)
@@ -132,7 +132,7 @@ def _visit(days: Days, block: np.ndarray, batch: np.ndarray, first: int, space: 
         _add_losses(days.losses[s], s0, s1)
 
 
-@lean_kernel
+@kernel
 def _never_falls_short(returns: np.ndarray, candidate: np.ndarray) -> bool:
     """Whether every day is far enough from a shortfall to have none in float64 either."""
     for day in range(len(returns)):
@@ -158,7 +158,7 @@ def _cost(days: Days, candidate: np.ndarray, row: int, block: int) -> float:
     return -UNBOUNDED * (2 + gain if _never_falls_short(days.returns, candidate) else 1)
 
 
-@lean_kernel
+@kernel
 def evaluate(days: Days, space: Space, batch: np.ndarray, count: int, costs: np.ndarray) -> int:
     """Write the costs of the batch's first rows. Returns the number of blocks visited."""
     active, visited = days.active, 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steelyard.plugins._shared.kernel import inline_kernel, lean_kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 from steelyard.plugins.solvers.swarm.draws import Draws, Variate, below, uniform, variate, variates
 from steelyard.plugins.solvers.swarm.lanes import LANES, if_less, load, splat, store, total
 from steelyard.plugins.solvers.swarm.plan import Operator
@@ -137,7 +137,7 @@ def _cross_in_line(code: int, child: Row, a: Row, b: Row, better: bool, draws: D
     _shift(child, a, share, b, a)
 
 
-@lean_kernel
+@kernel
 def vary(
     code: int,
     child: Row,

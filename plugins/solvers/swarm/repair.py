@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steelyard.engine.optimization.polytope import Polytope
-from steelyard.plugins._shared.kernel import inline_kernel, lean_kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 from steelyard.plugins.solvers.swarm.lanes import LANES, if_less, load, store
 from steelyard.plugins.solvers.swarm.limits import Limits, new_limits, project_on_limits
 from steelyard.plugins.solvers.swarm.space import Layout, Space, aligned_zeros, copy
@@ -76,7 +76,7 @@ def _project_on_names(rules: Rules, space: Space, named: np.ndarray, row: np.nda
     return project_on_limits(rules.limits, rules.candidate, rules.floor, rules.cap, row)
 
 
-@lean_kernel
+@kernel
 def repair(rules: Rules, swarm: Swarm, count: int) -> None:
     """Repair the batch's first `count` rows in place."""
     space = swarm.space

@@ -13,7 +13,7 @@ from steelyard.engine.optimization.problem_base import ProblemBase
 from steelyard.engine.records import Solution
 from steelyard.engine.registry.contracts import lower_is_better_of
 from steelyard.errors import ConflictError, PluginError
-from steelyard.plugins._shared.kernel import lean_kernel
+from steelyard.plugins._shared.kernel import kernel
 from steelyard.plugins.solvers.objective import batched, formulation_of
 from steelyard.plugins.solvers.swarm.omega import Days, evaluate, new_days, recentre
 from steelyard.plugins.solvers.swarm.plan import OPERATORS, Plan
@@ -55,7 +55,7 @@ def solve(plan: Plan, problem: Problem, objective: Any, rng: np.random.Generator
     return Solution(weights, note=note, details=details)
 
 
-@lean_kernel
+@kernel
 def _search_omega(swarm: Swarm, rules: Rules | None, days: Days) -> None:
     visited = RECENTRE
     while swarm.clock.used < swarm.plan.budget:

@@ -5,7 +5,7 @@ three batches: the flight of every particle, every operator's trials, and the ch
 application.
 """
 
-from steelyard.plugins._shared.kernel import inline_kernel, lean_kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 from steelyard.plugins.solvers.swarm.controller import select
 from steelyard.plugins.solvers.swarm.draws import Variate, below, uniform, variates
 from steelyard.plugins.solvers.swarm.lanes import LANES, load, splat, store
@@ -94,7 +94,7 @@ def _breed(swarm: Swarm, count: int, progress: float) -> None:
         top_up(swarm.batch[row], swarm.space)
 
 
-@lean_kernel
+@kernel
 def propose(swarm: Swarm) -> int:
     """Fill the batch with projected candidates. Returns how many the budget still allows."""
     clock, space = swarm.clock, swarm.space
@@ -179,7 +179,7 @@ def _score_operators(swarm: Swarm) -> None:
         controller.dispersion[now, k] = distances / sample
 
 
-@lean_kernel
+@kernel
 def update(swarm: Swarm, count: int) -> None:
     """Take in the costs of the batch's first `count` rows, and move on to the next stage."""
     clock, (first, last) = swarm.clock, swarm.spacing

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steelyard.engine.optimization.polytope import Polytope
-from steelyard.plugins._shared.kernel import inline_kernel, lean_kernel
+from steelyard.plugins._shared.kernel import inline_kernel, kernel
 from steelyard.plugins.solvers.swarm.lanes import LANES, if_less, load, splat, store, total
 
 TOLERANCE = 4e-7  # relative to a budget: a few float32 rounding errors
@@ -106,7 +106,7 @@ def _multiplier(row: np.ndarray, cap: np.ndarray, start: int, stop: int, budget:
     return shift
 
 
-@lean_kernel
+@kernel
 def project(row: np.ndarray, space: Space) -> None:
     """(5.7) and (5.8), in place: the nearest row within the bounds that meets the budgets."""
     for leg in range(2):
