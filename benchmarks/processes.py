@@ -139,15 +139,3 @@ def scale(data: Data) -> list[Row]:
 def start(data: Data) -> list[Row]:
     seconds, _ = timed(partial(execute, PROGRAM, "--help"), 9)
     return [Row("`steelyard --help`", duration(seconds), "", "", "0.3 s", seconds <= 0.3)]
-
-
-def cold(data: Data) -> list[Row]:
-    rows = []
-    for solver in ("exact", "ampso"):
-        command = backtest(data.path, data.folder / "cold", f"end={END}", f"solver.use={solver}")
-        empty = str(data.folder / f"kernels_{solver}")
-        seconds, _ = timed(partial(execute, *command, NUMBA_CACHE_DIR=empty), 1)
-        rows.append(
-            Row(f"the first run with `{solver}`, compiling", duration(seconds), "", "", "", None)
-        )
-    return rows

@@ -10,6 +10,7 @@ from pathlib import Path
 
 def main(names: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: steps are compared on one thread
+    import first_run
     import index
     import large_store
     import processes
@@ -32,7 +33,7 @@ def main(names: list[str]) -> None:
         processes.scale,
         large_store.large,
         processes.start,
-        processes.cold,
+        first_run.cold,
     ]
     benchmarks = {benchmark.__name__: benchmark for benchmark in in_order}
     if not set(names) <= benchmarks.keys():
