@@ -37,8 +37,6 @@ def sections(thing: Any) -> dict[str, str]:
 def items(thing: Any, title: str) -> dict[str, str]:
     """The descriptions in one section, by name. A class inherits those of its bases."""
     owners = reversed(thing.__mro__) if inspect.isclass(thing) else [thing]
-    if is_typeddict(thing):  # it has no record of its bases
-        owners = [*filter(is_typeddict, vars(inspect.getmodule(thing)).values()), thing]
     return dict(item for owner in owners for item in _ITEM.findall(sections(owner).get(title, "")))
 
 
@@ -105,7 +103,9 @@ def _fold_options(
 def _field_types(cls: type) -> dict[str, Any]:
     if dataclasses.is_dataclass(cls):
         return {field.name: field.type for field in dataclasses.fields(cls) if field.name[0] != "_"}
-    return dict(cls.__annotations__) if is_typeddict(cls) or issubclass(cls, tuple) else {}
+    # A TypedDict has no record of its bases, so its inherited keys stay under the base's heading.
+    own = items(cls, "Attributes") if is_typeddict(cls) else {}
+    return {key: cls.__annotations__[key] for key in own}
 
 
 def _type(kind: Any) -> str:
