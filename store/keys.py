@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+_SAMPLE = 10_000  # rows that show whether equal values come in runs
+
 
 def key_codes(frames: Sequence[pd.DataFrame], key: Sequence[str]) -> list[np.ndarray]:
     """One int64 per row of each frame, equal where the keys are and sorting as they do."""
@@ -23,8 +25,18 @@ def _ranks(column: pd.Series) -> tuple[np.ndarray, int]:
         days = column.to_numpy().astype("datetime64[D]").view(np.int64)
         days -= days.min()
         return days, int(days.max()) + 1
+    long_text = column.dtype == "str" and len(column) > _SAMPLE
+    if long_text and len(_run_starts(column.iloc[:_SAMPLE])) < _SAMPLE / 10:
+        starts = _run_starts(column)  # as in a file that lists one ticker after another
+        codes, values = pd.factorize(column.take(starts), sort=True, use_na_sentinel=False)
+        return codes.repeat(np.diff(starts, append=len(column))), len(values)
     codes, values = pd.factorize(column, sort=True, use_na_sentinel=False)
     return codes, len(values)
+
+
+def _run_starts(column: pd.Series) -> np.ndarray:
+    """The rows that differ from the one before. Comparing is several times quicker than hashing."""
+    return np.flatnonzero(np.r_[True, column.array[1:] != column.array[:-1]])
 
 
 def last_by_key(frame: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
@@ -52,7 +64,6 @@ def runs(column: pd.Series) -> dict[str, slice]:
     """The rows of each value of a sorted column."""
     if column.empty:
         return {}
-    # Comparing neighbours is several times quicker than hashing.
-    starts = np.flatnonzero(np.r_[True, column.array[1:] != column.array[:-1]]).tolist()
+    starts = _run_starts(column).tolist()
     slices = map(slice, starts, [*starts[1:], len(column)])
     return dict(zip(column.array.take(starts).tolist(), slices, strict=True))

@@ -120,14 +120,16 @@ def _cells(rows: pa.Table, named: dict[int, str]) -> tuple[tuple[str, ...], np.n
     lengths = np.concatenate([np.diff(part.run_ends, prepend=0) for part in stretches])
     tickers = tuple(sorted(set(names)))
     number = {ticker: i for i, ticker in enumerate(tickers)}
-    days = rows["date"].cast(pa.int32()).to_numpy()
-    first = days.min()
-    offsets = days - first
-    seen = np.zeros(offsets.max() + 1, bool)
-    seen[offsets] = True
+    days = [chunk.view(pa.int32()).to_numpy() for chunk in rows["date"].chunks if len(chunk)]
+    first = min(part.min() for part in days)
+    seen = np.zeros(max(part.max() for part in days) - first + 1, bool)
+    for part in days:  # a chunk at a time, so that only the result is large
+        seen[part - first] = True
     dates = (np.flatnonzero(seen) + first).astype("datetime64[D]")
-    cells = (np.cumsum(seen) - 1)[offsets]
-    cells += np.repeat(np.array([number[name] for name in names]) * len(dates), lengths)
+    cells = np.repeat(np.array([number[name] for name in names]) * len(dates), lengths)
+    columns, ends = np.cumsum(seen) - 1, np.cumsum([len(part) for part in days])
+    for part, own in zip(days, np.split(cells, ends[:-1]), strict=True):
+        own += columns.take(part - first)
     return tickers, dates, cells
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from steelyard.store import database, history, members
 from steelyard.store.assets import owners
@@ -16,7 +17,7 @@ from steelyard.store.importing.currencies import correct_dated
 from steelyard.store.importing.indices import store_index
 from steelyard.store.importing.kinds import SPECS
 from steelyard.store.importing.prices import store_prices
-from steelyard.store.keys import last_by_key
+from steelyard.store.keys import last_by_key, runs
 from steelyard.store.quality import imports
 from steelyard.store.report import ImportReport, Summary
 from steelyard.store.schema import KEYS, ROW_KEYS, STORE
@@ -47,6 +48,7 @@ def run_import(
             _store(tables, batch)
             batch.rows = pd.DataFrame()  # the checks need the memory
             _complete_advice(batch, path)
+        pa.default_memory_pool().release_unused()
         add_warnings(tables, report.parts)
         if report.dry_run or not tables.appended:
             raise _NothingToStoreError
@@ -137,7 +139,8 @@ def _complete_advice(batch: ImportBatch, store: Path) -> None:
 
 def _describe(rows: pd.DataFrame, summary: Summary) -> None:
     summary.rows = len(rows)
-    summary.names = sorted(rows[SPECS[summary.kind].key].unique())
+    names = rows[SPECS[summary.kind].key]
+    summary.names = sorted(runs(names) if summary.kind == "prices" else names.unique())
     for name in {"date", "start"} & set(KEYS[summary.kind]):
         summary.first, summary.last = format_value(rows[name].min()), format_value(rows[name].max())
     for name in {"name", "provider"} & set(KEYS[summary.kind]) - {SPECS[summary.kind].key}:

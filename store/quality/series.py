@@ -75,8 +75,8 @@ class Series:
     def intervals(self) -> np.ndarray:
         """The days since the value before. It is 0 for a series' first."""
         days = self.dates.view(np.int64)
-        intervals = np.zeros(len(days), np.int64)
-        np.subtract(days[1:], days[:-1], out=intervals[1:])
+        intervals = np.zeros(len(days), np.int32)
+        np.subtract(days[1:], days[:-1], out=intervals[1:], casting="unsafe")
         intervals[self.starts[:-1]] = 0
         return intervals
 

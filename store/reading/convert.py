@@ -125,7 +125,8 @@ class Converter:
 
     def _where(self, name: str, test: Callable[[str], object]) -> np.ndarray:
         codes, words = self.words[name]
-        return np.array([bool(test(word)) for word in words], bool).take(codes)
+        found = np.array([bool(test(word)) for word in words], bool)
+        return found.take(codes) if found.any() else np.zeros(len(codes), bool)
 
     def _blank(self, name: str, columns: dict[str, np.ndarray]) -> np.ndarray:
         return pd.isna(columns[name]) if name in columns else self._where(name, lambda w: not w)

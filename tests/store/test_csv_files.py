@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
@@ -34,3 +35,10 @@ def test_reading_is_the_exact_inverse(tmp_path_factory, rows):
     write_csv(frame, path)
     back = read_own_csv(path, text=["=text"], dates=["date"])
     pd.testing.assert_frame_equal(back, frame, check_exact=True)
+
+
+def test_a_column_that_repeats_is_written_as_any_other(monkeypatch):
+    monkeypatch.setattr("steelyard.store.csv_files._SAMPLE", 20)
+    stream = io.StringIO()
+    write_csv(pd.DataFrame({"a": [0.0, -0.0, 0.1, 100.0, np.nan] * 6, "b": 0.5}), stream)
+    assert stream.getvalue() == "a,b\n" + "0.0,0.5\n-0.0,0.5\n0.1,0.5\n100.0,0.5\n,0.5\n" * 6

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 
 from steelyard.errors import DataError
@@ -141,3 +142,21 @@ def test_a_held_store_is_busy_and_a_kill_leaves_it_as_it_was(desk, monkeypatch):
             importer.kill()
     assert desk.column("prices", "close") == [10, 11]
     assert desk.closes([12], first=3).id == 2
+
+
+def test_prices_are_the_same_whatever_the_size_of_the_batches(tmp_path, monkeypatch):
+    days, rng = pd.bdate_range("2020-01-01", periods=40), np.random.default_rng(0)
+    rows = pd.DataFrame({"ticker": np.repeat(list("CAB"), 40), "date": np.tile(days, 3)})
+    rows["close"] = rng.uniform(50, 51, len(rows))
+    rows["high"] = (rows["close"] + 1).where(rows["ticker"] == "C")  # only in the last batches
+    monkeypatch.setattr("steelyard.store.keys._SAMPLE", 30)
+    monkeypatch.setattr("steelyard.store.tables._BATCH_ROWS", 7)
+    store = Store(tmp_path / "s.duckdb")
+    store.add("prices", rows)
+    store.add("prices", pd.DataFrame({"ticker": ["C"], "date": days[3], "close": 52.0}))
+    rows.loc[3, ["close", "high"]] = 52.0, np.nan
+    grid = store.snapshot().prices
+    for name in ("close", "high"):
+        wanted = rows.pivot(index="ticker", columns="date", values=name)
+        np.testing.assert_array_equal(getattr(grid, name), wanted)
+    assert grid.low is None
