@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from steelyard.api import analyse as analyse
     from steelyard.api import backtest as backtest
     from steelyard.api import simulate as simulate
+    from steelyard.cli.progress import show_progress as show_progress
     from steelyard.engine.accounting.measures import Performance as Performance
     from steelyard.engine.data.view import MarketView as MarketView
     from steelyard.engine.optimization.problem import Book as Book
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from steelyard.errors import DataError as DataError
     from steelyard.errors import InternalError as InternalError
     from steelyard.errors import PluginError as PluginError
+    from steelyard.errors import SlowRunWarning as SlowRunWarning
     from steelyard.errors import SteelyardError as SteelyardError
     from steelyard.explain.explanation import Explanation as Explanation
     from steelyard.paper import Account as Account

@@ -20,7 +20,7 @@ from steelyard.store import Store
 from steelyard.store.options import ReadOptions, named_options
 from steelyard.store.reading import Column, read_table
 from steelyard.store.store import as_store
-from steelyard.workspace import Progress, Workspace, components_of
+from steelyard.workspace import Workspace, components_of
 
 PathLike = str | os.PathLike[str]
 Overrides = Mapping[str, Any] | None
@@ -137,13 +137,12 @@ def run_analysis(
     overrides: Overrides,
     options: Options,
     threads: int | None,
-    on_screened: Progress | None = None,
     criteria: Criteria = None,
 ) -> Analysis:
     strategy = subject_of(subject, overrides, criteria)
     components = components_of(strategy)
     workspace = Workspace(as_store(store).snapshot(strategy.settings.as_of), threads)
-    return analyse_in(workspace, strategy, components, options, on_screened)
+    return analyse_in(workspace, strategy, components, options)
 
 
 def run_backtest(
@@ -152,7 +151,6 @@ def run_backtest(
     overrides: Overrides,
     threads: int | None,
     observers: Sequence[Emit] = (),
-    on_screened: Progress | None = None,
     criteria: Criteria = None,
 ) -> Result:
     strategy = strategy_of(source, overrides, criteria)
@@ -166,7 +164,7 @@ def run_backtest(
     with ThreadPoolExecutor(1) as pool:
         loading = pool.submit(load, as_store(store))
         components = components_of(strategy)
-    return loading.result().backtest(strategy, components, observers, on_screened)
+    return loading.result().backtest(strategy, components, observers)
 
 
 def run_simulation(

@@ -38,6 +38,13 @@ class ConflictError(SteelyardError):
     """No portfolio meets every rule on some date."""
 
 
+class SlowRunWarning(SteelyardError, UserWarning):
+    """An objective makes the run slow. The message has the time to expect, and faster ways.
+
+    It is raised, as a `SteelyardError`, only if a warnings filter turns it into an error.
+    """
+
+
 def checks_arguments(function: Function) -> Function:
     """Mark a function that fails only on bad arguments, so that the calling plugin is blamed."""
     ARGUMENT_CHECKS.add(function.__code__)

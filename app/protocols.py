@@ -88,7 +88,7 @@ class Rule(Protocol):
 class Objective(Protocol):
     """For `steelyard_objectives`: rates a portfolio.
 
-    Optional: `HasDirection`, `HasFormulation` and `HasUsesWindow`.
+    Optional: `HasDirection`, `HasBatchForm`, `HasFormulation` and `HasUsesWindow`.
     """
 
     def __call__(self, weights: np.ndarray, problem: Problem, /) -> float:
@@ -274,6 +274,16 @@ class HasUsesWindow(Protocol):
     @property
     def uses_window(self) -> bool:
         """If False, `candidates = "all"` includes the stocks that lack a full window of prices."""
+
+
+class HasBatchForm(Protocol):
+    """An objective that can rate many portfolios in one call, which makes a search faster.
+
+    A function has it as an attribute. The run stops if it disagrees with the objective.
+    """
+
+    def bind(self, problem: Problem, /) -> Callable[[np.ndarray], np.ndarray]:
+        """Return a function that takes one portfolio per row, and returns one value per row."""
 
 
 class HasFormulation(Protocol):

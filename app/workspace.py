@@ -1,6 +1,6 @@
 """Running strategies on one snapshot, sharing whatever their settings allow."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,8 +31,6 @@ from steelyard.runs.info import RunInfo, describe_run
 from steelyard.runs.recorder import Recorder
 from steelyard.store.snapshot import Snapshot, as_days
 
-Progress = Callable[[int, int], None]  # dates screened, of how many
-
 
 def components_of(strategy: Strategy) -> StrategyComponents:
     return StrategyComponents(strategy, load_registry(strategy))
@@ -52,26 +50,20 @@ class Workspace:
             self._markets[key] = (Market(self.snapshot, settings), {})
         return self._markets[key]
 
-    def planner(
-        self,
-        strategy: Strategy,
-        components: StrategyComponents,
-        on_screened: Progress | None = None,
-    ) -> Planner:
+    def planner(self, strategy: Strategy, components: StrategyComponents) -> Planner:
         market, memo = self.market(settings := strategy.settings)
-        return Planner(market, components, settings, self.threads, memo, on_screened)
+        return Planner(market, components, settings, self.threads, memo)
 
     def backtest(
         self,
         strategy: Strategy,
         components: StrategyComponents,
         observers: Sequence[Emit] = (),
-        on_screened: Progress | None = None,
     ) -> Result:
         settings, recorder = strategy.settings, Recorder()
         flows = read_flows(settings.flows)
         emit = broadcast([recorder, *observers, *components.registry.observers()])
-        planner = self.planner(strategy, components, on_screened)
+        planner = self.planner(strategy, components)
         with self._checking(planner.market), planner:
             market, dates = planner.market, planner.dates
             last, days, note = len(market.days) - 1, dates.decision_days(), None

@@ -123,7 +123,7 @@ def ledger(data: Data) -> list[Row]:
 
 def analyse(data: Data) -> list[Row]:
     strategy = load_strategy("momentum")
-    found = criterion_values(data.workspace.planner(strategy, components_of(strategy)), 1, None)
+    found = criterion_values(data.workspace.planner(strategy, components_of(strategy)), 1)
     market, horizons = found.market, (1, 3, 12)
     # It counts periods in rows, and wants those to be a calendar's consecutive days.
     rows = pd.bdate_range("2001-01-01", periods=len(found.schedule))

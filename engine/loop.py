@@ -20,6 +20,7 @@ from steelyard.engine.events import Emit, Finished, Noted, Started, broadcast
 from steelyard.engine.registry.instances import StrategyComponents
 from steelyard.engine.triggers.asking import Triggers
 from steelyard.engine.triggers.history import History
+from steelyard.progress import stage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,25 +127,28 @@ class Loop:
         if not days or self._insolvent:
             return
         dates = list(self.market.dates[days.start : days.stop])
-        self.emit(Started(dates[0], dates[-1], len(decision_days.intersection(days))))
-        for day, date in zip(days, dates, strict=True):
-            if self._insolvent or not supervisor.may_start(day):
-                break
-            ledger.advance(day, date)
-            supervisor.at_open(day)
-            if self._opened:
-                self.costs.charge_carry()
-            elif self._early_flows:
-                self.emit(Noted(date, "flows", self._early_flows))
-            for amount in self._flows.get(day, ()):
-                ledger.pay_in(amount)
-                self._decider.disturb()
-            if self._opened:
-                self._mark_and_fill(supervisor)
-            self._opened = True
-            if (day in decision_days or self._decider.triggers) and ledger.nav > 0:
-                self._decide(day in decision_days, decide, supervisor)
-            self._close(final_note if day == last else None)
+        decisions = len(decision_days.intersection(days))
+        self.emit(Started(dates[0], dates[-1], decisions))
+        with stage("rebalances", decisions) as rebalances:
+            for day, date in zip(days, dates, strict=True):
+                if self._insolvent or not supervisor.may_start(day):
+                    break
+                ledger.advance(day, date)
+                supervisor.at_open(day)
+                if self._opened:
+                    self.costs.charge_carry()
+                elif self._early_flows:
+                    self.emit(Noted(date, "flows", self._early_flows))
+                for amount in self._flows.get(day, ()):
+                    ledger.pay_in(amount)
+                    self._decider.disturb()
+                if self._opened:
+                    self._mark_and_fill(supervisor)
+                self._opened = True
+                if (day in decision_days or self._decider.triggers) and ledger.nav > 0:
+                    self._decide(day in decision_days, decide, supervisor)
+                self._close(final_note if day == last else None)
+                rebalances.done += day in decision_days
         self.emit(Finished(ledger.date))
 
     def _mark_and_fill(self, supervisor: Supervisor) -> None:

@@ -130,7 +130,8 @@ def _open(path: Path, form: Format, write: bool) -> Connection:
         for read_only, config in settings:
             try:
                 # An absolute path, since DuckDB gives names such as ":memory:" a meaning.
-                return duckdb.connect(str(path.absolute()), read_only=read_only, config=config)
+                db = duckdb.connect(str(path.absolute()), read_only=read_only, config=config)
+                return db.execute("SET enable_progress_bar = false")  # it is on in notebooks
             except duckdb.Error as error:
                 holder = next((name for sign, name in _HOLDERS.items() if sign in str(error)), None)
                 if holder is None:

@@ -15,6 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 from steelyard.errors import DataError, PluginError, SteelyardError
+from steelyard.progress import counted
 from steelyard.store import database
 from steelyard.store.importing.batches import ImportBatch, from_frames
 from steelyard.store.importing.importer import run_import
@@ -53,7 +54,7 @@ def fetch(
     stored, downloads, failures = _stored(path), {}, []
     errors: dict[str, Exception] = {}
     tickers = list(dict.fromkeys(tickers))
-    for number, ticker in enumerate(tickers):
+    for number, ticker in enumerate(counted("downloads", tickers, len(tickers))):
         try:
             downloads[ticker] = _download(name, source, ticker, start, stored)
         except ConnectionError as error:

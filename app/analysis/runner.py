@@ -27,7 +27,7 @@ from steelyard.runs.info import describe_run
 from steelyard.runs.record import note_caveats
 from steelyard.runs.schema import TABLES
 from steelyard.text import format_count, format_list
-from steelyard.workspace import Progress, Workspace
+from steelyard.workspace import Workspace
 
 HORIZONS, QUANTILES = (1, 3, 12), 5
 _MAX_QUANTILES, _MAX_HORIZON = 100, 25_000
@@ -102,15 +102,12 @@ def analyse_in(
     strategy: Strategy,
     components: StrategyComponents,
     options: Options,
-    on_screened: Progress | None = None,
 ) -> Analysis:
     settings = strategy.settings
     if workspace.snapshot.caps is None and "benchmark" not in settings.model_fields_set:
         settings = settings.model_copy(update={"benchmark": EQUAL_WEIGHTED})
         strategy = replace(strategy, settings=settings)
-    found = criterion_values(
-        workspace.planner(strategy, components), workspace.threads, on_screened
-    )
+    found = criterion_values(workspace.planner(strategy, components), workspace.threads)
     tables = tables_of(found, options.horizons, options.quantiles)
     first = int((found.reasons == "").any(axis=1).argmax())
     if first + options.horizons[0] >= len(found.schedule):

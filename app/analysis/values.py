@@ -16,8 +16,8 @@ from steelyard.engine.decisions.threads import thread_pool
 from steelyard.engine.screening.preprocessing import preprocess
 from steelyard.engine.screening.screener import Screener
 from steelyard.errors import DataError
+from steelyard.progress import counted
 from steelyard.text import format_list
-from steelyard.workspace import Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,7 @@ class CriterionValues:
             yield f"{format_list(labels)} {'is' if len(labels) == 1 else 'are'} {text}"
 
 
-def criterion_values(
-    planner: Planner, threads: int | None, on_screened: Progress | None
-) -> CriterionValues:
+def criterion_values(planner: Planner, threads: int | None) -> CriterionValues:
     """The values from `start` on. A date needs a later one, to which a return can run."""
     market, screener, start = planner.market, planner.screener, planner.settings.start
     schedule = np.array(planner.dates.schedule, np.intp)
@@ -83,9 +81,7 @@ def criterion_values(
     )
     with thread_pool(threads) as pool:
         rows = pool.map(lambda row: _fill_date(found, screener, row), range(len(schedule)))
-        for done, _ in enumerate(rows, 1):
-            if on_screened:
-                on_screened(done, len(schedule))
+        list(counted("screening dates", rows, len(schedule)))
     if (found.reasons[:-1] != "").all():
         raise DataError(
             f"No criterion has values on a date with a return after it. For {labels[0]} on "

@@ -32,7 +32,6 @@ from steelyard.store import Store
 from steelyard.store.account import AccountFile
 from steelyard.store.options import ReadOptions, named_options
 from steelyard.store.store import as_store
-from steelyard.workspace import Progress
 
 Date = str | datetime.date | None
 
@@ -316,14 +315,13 @@ def run_account(
     accept_gaps: Date = None,
     threads: int | None = None,
     observers: Sequence[Emit] = (),
-    on_screened: Progress | None = None,
     accept: Date = None,
 ) -> Outcome:
-    """`Account.run`, with the hooks that the command line shows its progress through."""
+    """`Account.run`, with the observers that the command line logs through."""
     acceptance = Acceptance(_date(accept_gaps, "--accept-gaps"), _date(accept, "--accept"))
     limit = _date(until, "--until")
     with _claimed(path) as repository:
-        return Runner(repository, acceptance, threads, observers, on_screened).run(limit)
+        return Runner(repository, acceptance, threads, observers).run(limit)
 
 
 def _date(given: Date, option: str) -> datetime.date | None:

@@ -1,7 +1,7 @@
 """One `paper run`: resume the loop, and commit whole days."""
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -26,7 +26,6 @@ from steelyard.runs.assemble import assets_of
 from steelyard.store.account import digest_of
 from steelyard.store.snapshot import Snapshot
 from steelyard.text import format_list
-from steelyard.workspace import Progress
 
 _NOTES_SHOWN = 5  # of each kind
 
@@ -71,7 +70,7 @@ def planner_from(
     built: Built,
     day: int,
     threads: int | None,
-    on_screened: Progress | None,
+    on_screened: Callable[[int, int], None] | None,
     results: Results | None = None,
 ) -> Planner:
     settings = market.settings.model_copy(update={"start": market.days[day].item()})
@@ -107,11 +106,10 @@ class Runner(Supervisor):
         acceptance: Acceptance,
         threads: int | None,
         observers: Sequence[ev.Emit] = (),
-        on_screened: Progress | None = None,
     ) -> None:
         self._repository, self._setup = repository, Setup.recorded(repository)
         self._settings, self._acceptance = self._setup.strategy.settings, acceptance
-        self._threads, self._observers, self._on_screened = threads, observers, on_screened
+        self._threads, self._observers = threads, observers
         warnings = [*repository.warnings, *self._setup.drift(repository.file.path)]
         self._outcome = Outcome(warnings=warnings)
         self._state = repository.state  # after the last closed day
@@ -215,7 +213,7 @@ class Runner(Supervisor):
         market, path = self._market, self._repository.file.path
         kept = ScreeningCache(path, market, built.components, built.schedule.days_in(market))
         results = kept.load(before=first)
-        planner = planner_from(market, built, first, self._threads, self._on_screened, results)
+        planner = planner_from(market, built, first, self._threads, None, results)
         with planner:
             kept.save(results)
             yield planner

@@ -11,6 +11,7 @@ from typing import Any
 from steelyard import __version__
 from steelyard.engine.decisions.threads import thread_count
 from steelyard.errors import ConfigError
+from steelyard.progress import counted
 from steelyard.report import write_report
 from steelyard.runs.info import DataInfo
 from steelyard.store.store import PathLike, Store, as_store
@@ -82,7 +83,8 @@ def _run_tasks(
         write_folder(folder, replace(unfinished, tables=None), {})
         snapshots = experiment.snapshots if experiment.needs_data else {}
         # Tasks on one market run together, since a workspace caches only the latest few markets.
-        for task, outcome in executor(sorted(todo, key=lambda task: task.market), snapshots):
+        finished = executor(sorted(todo, key=lambda task: task.market), snapshots)
+        for task, outcome in counted("runs", finished, len(todo)):
             if isinstance(outcome, Failure):
                 outcomes[task.name], message = outcome, f"failed: {outcome.message}"
             else:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from steelyard.engine.decisions.planner import Planner
-from steelyard.engine.decisions.threads import thread_count
+from steelyard.engine.decisions.threads import thread_pool
 from steelyard.engine.optimization.problem import Book, Problem
 from steelyard.engine.optimization.rebalance import run_solver
 from steelyard.engine.optimization.support import require_book_support
@@ -20,6 +19,7 @@ from steelyard.engine.registry.contracts import lower_is_better_of
 from steelyard.engine.registry.instances import StrategyComponents, parameters_of
 from steelyard.errors import ConfigError, DataError
 from steelyard.plugins.solvers.convex import best_bound
+from steelyard.progress import counted
 from steelyard.runs.folder import staged
 from steelyard.study.experiment import Experiment, StudyTables
 from steelyard.study.folder import FORMAT, SOLVES
@@ -38,10 +38,9 @@ class Solves(Task):
     def work(
         self, components: StrategyComponents, context: WorkerContext, restore: Restore
     ) -> Arrays:
-        with ThreadPoolExecutor(thread_count(context.threads)) as pool:
-            solved = list(
-                pool.map(lambda seed: run_solver(components, self.problem, seed), self.seeds)
-            )
+        with thread_pool(context.threads) as pool:
+            answers = pool.map(lambda seed: run_solver(components, self.problem, seed), self.seeds)
+            solved = list(counted("seeds", answers, len(self.seeds)))
         details = [solution.details for solution, _ in solved]
         arrays = {"values": np.array([value for _, value in solved])}
         if all("convergence" in found for found in details):

@@ -26,6 +26,8 @@ from steelyard.engine.registry.contracts import (
 from steelyard.engine.risk import fault_of
 from steelyard.errors import DataError, PluginError
 from steelyard.plugins.objectives.omega import Omega
+from steelyard.plugins.solvers.baselines import Score
+from steelyard.plugins.solvers.batches import Batches
 from steelyard.runs.measures import MeasureInfo, checked_measure, own_copy
 from steelyard.store import Store
 from steelyard.store.fetching import fetch
@@ -159,7 +161,7 @@ def check_rule(rule: Any) -> None:
 
 
 def check_objective(objective: Any) -> None:
-    """Check that an objective returns one number for a portfolio.
+    """Check that an objective returns one number for a portfolio, and that its batch form agrees.
 
     Args:
         objective: The objective.
@@ -171,6 +173,14 @@ def check_objective(objective: Any) -> None:
     for found in checked_answers(objective, calls):
         number = isinstance(found, int | float | np.number) and not np.isnan(found)
         require(number, "it must return one number")
+    rng = np.random.default_rng(0)
+    for weights, problem in calls:
+        try:
+            Batches(objective, problem)(
+                np.array([weights, Score()(problem, objective, rng).weights])
+            )
+        except PluginError as error:
+            raise AssertionError(str(error)) from None
 
 
 def check_solver(solver: Any, objective: Any = None) -> None:

@@ -22,6 +22,7 @@ from steelyard.engine.screening import diagnostics
 from steelyard.engine.screening.buffer import with_buffer
 from steelyard.engine.screening.screener import Evaluation, Screened, Screener
 from steelyard.errors import SteelyardError
+from steelyard.progress import counted
 from steelyard.store.quality.thresholds import ELIGIBLE_DATES
 
 _AHEAD_PER_THREAD = 4
@@ -56,7 +57,8 @@ class Planner:
         with ExitStack() as stack:
             self._pool = stack.enter_context(thread_pool(self._threads))
             # From the store's first date whatever the start, since classes depend on history.
-            found = self._pool.map(self.screener.evaluate, dates.schedule)
+            evaluated = self._pool.map(self.screener.evaluate, dates.schedule)
+            found = counted("screening dates", evaluated, len(dates.schedule))
             for done, (day, outcome) in enumerate(zip(dates.schedule, found, strict=True), 1):
                 if isinstance(outcome, str):
                     dates.skipped[day] = outcome

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from threadpoolctl import threadpool_limits
 
 from steelyard.errors import ConfigError
+from steelyard.progress import Job, current_job, running
 
 _lock, _blas_limit, _pools = threading.Lock(), ExitStack(), set[ThreadPoolExecutor]()
 
@@ -27,12 +28,14 @@ def thread_count(wanted: int | None) -> int:
 def thread_pool(threads: int | None) -> Iterator[ThreadPoolExecutor]:
     """While any pool is open, BLAS has one thread: more would compete with ours, and change the
     last digits of its sums. The limit is process-wide, so only the last pool to close lifts it."""
-    pool = ThreadPoolExecutor(thread_count(threads), thread_name_prefix="steelyard")
+    shared = Job()
+    pool = ThreadPoolExecutor(thread_count(threads), "steelyard", current_job.set, (shared,))
     with _lock:
         _blas_limit.enter_context(threadpool_limits(1, "blas"))
         _pools.add(pool)
     try:
-        yield pool
+        with running(shared):
+            yield pool
     finally:
         pool.shutdown(cancel_futures=True)
         with _lock:

@@ -24,6 +24,7 @@ OptionalMember = Literal[
     "uses_objective",
     "uses_window",
     "formulation",
+    "bind",
     "convex",
     "periods_per_year",
     "min_lag",

@@ -11,7 +11,7 @@ import pluggy
 from steelyard.engine.config.objects import Objects
 from steelyard.engine.registry.calling import collect_offers, observer
 from steelyard.engine.registry.faults import failure
-from steelyard.engine.registry.functions import factory_of, is_decorated
+from steelyard.engine.registry.functions import factory_of, is_decorated, is_objective_function
 from steelyard.engine.registry.hookspecs import HOOKS, SPECS, hookimpl
 from steelyard.engine.registry.plugin_files import run_file
 from steelyard.errors import ConfigError, PluginError, suggest
@@ -153,7 +153,9 @@ class Registry:
         built_in = {name for name, _, origin in offers if origin == BUILT_IN}
         seen: dict[str, Any] = {}
         for name, factory, origin in sorted(kept, key=lambda o: (o[2] != BUILT_IN, o[2])):
-            if is_decorated(factory):
+            if hook == "objectives" and is_objective_function(factory):
+                factory = factory_of(factory, hook, name)
+            elif is_decorated(factory):
                 if seen.get(name) is factory:  # a hook offers it too, or another plugin imports it
                     continue
                 seen[name], factory = factory, factory_of(factory, hook, name)

@@ -51,6 +51,12 @@ def is_decorated(thing: object) -> bool:
     return (inspect.isfunction(thing) or inspect.isclass(thing)) and _MARK in vars(thing)
 
 
+def is_objective_function(thing: Any) -> bool:
+    """Whether it is a function of the weights and the `problem`, and not one that builds it."""
+    is_function = inspect.isfunction(thing) or isinstance(thing, partial)
+    return is_function and list(inspect.signature(thing).parameters)[1:2] == ["problem"]
+
+
 def factory_of(thing: Any, hook: str, key: str) -> Callable[..., Any]:
     """What builds a component of a hook from an object. Its parameters are the settings."""
     if inspect.isclass(thing):

@@ -17,8 +17,8 @@ from steelyard.errors import ConfigError
 from steelyard.plugins._shared.parameters import at_least
 from steelyard.plugins.objectives.base import Objective
 from steelyard.plugins.solvers.baselines import Equal
+from steelyard.plugins.solvers.batches import name_of
 from steelyard.plugins.solvers.exact import solve_exactly
-from steelyard.plugins.solvers.objective import name_of
 from steelyard.plugins.solvers.swarm.solver import Ampso
 
 
@@ -42,7 +42,7 @@ class Exact:
         raise ConfigError(
             f"The exact solver needs a formulation, and {name_of(objective)} has none that "
             "describes it. Give its class a method `formulation(problem)`, or set solver.use to "
-            '"auto" or "ampso", which take any objective.'
+            '"local", "auto" or "ampso", which take any objective.'
         )
 
 
@@ -56,8 +56,9 @@ class Auto:
         solution = _exact_or_swarm(problem, objective, rng, 0)
         if solution is None and problem.budgets != "exact":
             raise ConfigError(
-                f"Only the swarm can optimise {name_of(objective)}, which has no formulation, and "
-                'the swarm needs legs of fixed size. Set portfolio.budgets = "exact".'
+                f"It uses the swarm for {name_of(objective)}, which has no formulation, and the "
+                'swarm needs legs of fixed size. Set portfolio.budgets = "exact", or set '
+                'solver.use = "local".'
             )
         solution = solution or _swarm(problem, objective, rng)
         return replace(solution, method=solution.method or "exact")

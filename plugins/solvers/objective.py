@@ -1,12 +1,10 @@
-"""How solvers use an objective: its values for many portfolios, and its checked formulation."""
+"""An objective's formulation, checked against the objective itself."""
 
-from collections.abc import Callable
 from typing import Any, get_args
 
 import numpy as np
 
 from steelyard.engine.optimization.formulations import (
-    BatchFunction,
     Formulation,
     MeanVariance,
     TailLoss,
@@ -15,38 +13,17 @@ from steelyard.engine.optimization.formulations import (
 from steelyard.engine.optimization.problem import Problem
 from steelyard.engine.optimization.terms import PortfolioRisk
 from steelyard.engine.registry.contracts import lower_is_better_of
-from steelyard.engine.registry.faults import failure
 from steelyard.engine.risk import is_covariance
-from steelyard.errors import PluginError, SteelyardError
-from steelyard.plugins.objectives.base import Objective
+from steelyard.errors import PluginError
+from steelyard.plugins.solvers.batches import call, name_of, value_of
 
-BUILT_IN = "steelyard.plugins."  # these objectives compute their values from their formulations
 SAMPLES = 8  # random portfolios on which a user's formulation is compared with the objective
 RISKLESS = 1e6  # any larger ratio counts as infinite, because rounding decides its value
 
 
-def name_of(objective: Any) -> str:
-    """How messages refer to the objective."""
-    return f"the objective {getattr(objective, '__name__', type(objective).__name__)}"
-
-
-def batched(objective: Any, problem: Problem, bind: bool = True) -> BatchFunction:
-    """A function that takes one portfolio per row and returns the objective's values."""
-    # A `bind` inherited from a user's class would ignore whatever the subclass changed.
-    bind = bind and (isinstance(objective, Objective) or "bind" in vars(type(objective)))
-    bound = _call(objective, objective.bind, problem) if bind else None
-
-    def values(portfolios: np.ndarray) -> np.ndarray:
-        if bound is not None:
-            answers = _call(objective, bound, portfolios)
-        else:
-            answers = [_call(objective, objective, weights, problem) for weights in portfolios]
-        numbers: np.ndarray = _call(objective, np.asarray, answers)
-        if numbers.shape != (len(portfolios),) or numbers.dtype.kind not in "fiu":
-            raise PluginError(f"{name_of(objective)} must return one number for each portfolio.")
-        return numbers
-
-    return values
+def is_built_in(objective: Any) -> bool:
+    """Whether the objective is Steelyard's, and so computes its values from its formulation."""
+    return type(objective).__module__.startswith("steelyard.plugins.")
 
 
 def formulation_of(objective: Any, problem: Problem) -> Formulation | None:
@@ -60,8 +37,8 @@ def formulation_of(objective: Any, problem: Problem) -> Formulation | None:
     nearest = next(v for v in levels if v.keys() & {"formulation", "__call__", "bind", "_batch"})
     if not callable(getattr(objective, "formulation", None)) or "formulation" not in nearest:
         return None
-    formulation: Formulation | None = _call(objective, objective.formulation, problem)
-    if formulation is None or type(objective).__module__.startswith(BUILT_IN):
+    formulation: Formulation | None = call(objective, objective.formulation, problem)
+    if formulation is None or is_built_in(objective):
         return formulation
     try:
         _check(objective, formulation, problem)
@@ -77,8 +54,8 @@ def checked_value(
 ) -> float:
     """The objective's value for these weights. Raises `PluginError` if its formulation differs."""
     value = formulated = float(formulation.values(weights[None])[0])
-    if not type(objective).__module__.startswith(BUILT_IN):
-        value = float(batched(objective, problem, bind=False)(weights[None])[0])
+    if not is_built_in(objective):
+        value = value_of(objective, weights, problem)
     first, second = (min(max(number, -RISKLESS), RISKLESS) for number in (value, formulated))
     if not abs(first - second) <= 1e-8 * abs(second) + 1e-12:
         raise _wrong(objective, f"gives {formulated:.9g} where the objective gives {value:.9g}")
@@ -119,13 +96,3 @@ def _wrong(objective: Any, fault: str) -> PluginError:
         f"The formulation of {name_of(objective)} {fault}. Fix it, or remove the method "
         "`formulation` so that the swarm is used."
     )
-
-
-def _call(objective: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Report an exception as the objective's fault, and not the solver's."""
-    try:
-        return function(*arguments)
-    except SteelyardError:
-        raise
-    except Exception as error:
-        raise failure(name_of(objective), error) from error

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from steelyard.errors import ConfigError, DataError
+from steelyard.progress import Stage, stage
 from steelyard.store.importing.canonical import canonical
 from steelyard.store.importing.kinds import SPECS, options_for, sheet_reader
 from steelyard.store.keys import key_codes
@@ -60,9 +61,11 @@ class _Inputs:
 
     def _parsed(self, sample: Sequence[int] | None) -> Iterator[Parsed]:
         read = sheet_reader(self.kind, self.options)
-        for position, source in enumerate(self.sources):
-            self.at = position
-            yield read(source.sheets(self.options, sample))
+        with stage(f"reading {self.kind}", len(self.sources)) as files:
+            for position, source in enumerate(self.sources):
+                self.at = position
+                yield read(_opened(source.sheets(self.options, sample), files))
+                files.done += 1
 
     def advisor(self) -> Advisor:
         return Advisor(self._dry_run, self.options, self.settable, self.preface)
@@ -82,6 +85,12 @@ class _Inputs:
         alone = _Inputs(self.kind, self.sources[self.at : self.at + 1], self.options)
         key = SPECS[self.kind].key
         return [c for file in alone._parsed(rows) for c in for_clashing_rows(file, rows, key)]
+
+
+def _opened(sheets: list[Sheet], files: Stage) -> list[Sheet]:
+    """Splitting a file into cells is about half of the work of reading it."""
+    files.shares[files] = files.done + 0.5
+    return sheets
 
 
 def from_frames(

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from steelyard.progress import stage
 from steelyard.store.importing import returns, splits
 from steelyard.store.importing.checking import keep_rescalings
 from steelyard.store.importing.currencies import with_currency
@@ -34,9 +35,11 @@ def store_prices(
     rows = rows.drop(columns="currency", errors="ignore")
     starts = {s.start // ROWS_AT_ONCE: s.start for s in reversed(runs(rows["ticker"]).values())}
     found = []
-    for start, end in pairwise([*sorted(starts.values()), len(rows)]):
-        part = rows.iloc[start:end].reset_index(drop=True)
-        found += _store_part(tables, part, converted, options, summary)
+    with stage("storing prices", len(rows)) as stored:
+        for start, end in pairwise([*sorted(starts.values()), len(rows)]):
+            part = rows.iloc[start:end].reset_index(drop=True)
+            found += _store_part(tables, part, converted, options, summary)
+            stored.done = end
     summary.warnings += [finding.message for finding in found]
 
 

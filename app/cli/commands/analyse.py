@@ -37,8 +37,8 @@ def analyse(
     overrides = parse_assignments(settings or ())
     options = Options.checked(_whole_numbers(horizons), quantiles)
     check_analysis_writable(out)
-    with Watcher(Path(strategy).stem) as watcher:
-        analysis = run_analysis(strategy, store, overrides, options, threads, watcher.screened)
+    with Watcher(Path(strategy).stem, announce=True):
+        analysis = run_analysis(strategy, store, overrides, options, threads)
         analysis.write(out)
     print(wording.headline(analysis), end="\n\n")
     print_table(*wording.summary_rows(analysis))

@@ -30,14 +30,14 @@ def backtest(
     """Run a strategy over a store's history."""
     from steelyard.api import run_backtest
     from steelyard.cli.display import print_run
-    from steelyard.cli.progress import Watcher
+    from steelyard.cli.progress import Watcher, event_log
     from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.runs.folder import check_writable
 
     overrides = parse_assignments(settings or ())
     check_writable(out)
-    with Watcher(Path(strategy).stem, verbose) as watcher:
-        result = run_backtest(strategy, store, overrides, threads, [watcher], watcher.screened)
+    with Watcher(Path(strategy).stem, announce=True):
+        result = run_backtest(strategy, store, overrides, threads, event_log(verbose))
         result.write(out)
     print_run(result, out)
 
@@ -62,7 +62,7 @@ def simulate(
     """Simulate trading to the target weights in a file."""
     from steelyard.api import read_weights, run_simulation
     from steelyard.cli.display import print_run
-    from steelyard.cli.progress import Watcher
+    from steelyard.cli.progress import Watcher, event_log
     from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.runs.folder import check_writable
 
@@ -80,7 +80,7 @@ def simulate(
         encoding=encoding,
         missing=missing or (),
     )
-    with Watcher(weights.stem, verbose) as watcher:
-        result = run_simulation(table, str(weights), store, overrides, [watcher])
+    with Watcher(weights.stem, announce=True):
+        result = run_simulation(table, str(weights), store, overrides, event_log(verbose))
         result.write(out)
     print_run(result, out)

@@ -92,16 +92,19 @@ def import_(
     `import folder DIR` imports every file in DIR that is named after a kind of data.
     """
     given = {**locals(), "map": reading.parse_map(map_), "where": reading.parse_where(where)}
+    from steelyard.cli.progress import Watcher
     from steelyard.store import DataWarning, ImportOptions, Store
 
     options: dict[str, Any] = {name: given[name] for name in ImportOptions.__annotations__}
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the report has them
+    # The report has the warnings.
+    with warnings.catch_warnings(action="ignore", category=DataWarning), Watcher("import"):
         if kind != "folder":
-            print(Store(store).import_files(kind, files, **options))
+            report = Store(store).import_files(kind, files, **options)
         elif len(files) == 1:
-            print(Store(store).import_folder(files[0], **options))
+            report = Store(store).import_folder(files[0], **options)
         else:
             raise ConfigError("`import folder` takes one folder. Import the others in turn.")
+    print(report)
 
 
 @app.command()

@@ -27,7 +27,7 @@ def demo(out: OutOption = Path("demo")) -> None:
     store = out / "store.duckdb"
     if not store.exists():
         print("Making a synthetic market of 421 stocks, 2013 to 2023.", file=sys.stderr)
-        with staged(out, store.name) as staging:
+        with Watcher("demo"), staged(out, store.name) as staging:
             synthetic_store(staging / store.name)
     snapshot = Store(store).snapshot()
     if not snapshot.synthetic:
@@ -35,9 +35,8 @@ def demo(out: OutOption = Path("demo")) -> None:
     workspace, runs = Workspace(snapshot), {}
     for name in _STRATEGIES:
         strategy = load_strategy(name, {"solver.use": "exact", "start": "2017-07-31"})
-        with Watcher(name) as watcher:
-            components = components_of(strategy)
-            runs[name] = workspace.backtest(strategy, components, [watcher], watcher.screened)
+        with Watcher(name, announce=True):
+            runs[name] = workspace.backtest(strategy, components_of(strategy))
             runs[name].write(out / name)
     columns = {name: run.metrics["strategy"] for name, run in runs.items()}
     columns["benchmark"] = runs["esg"].metrics["benchmark"]

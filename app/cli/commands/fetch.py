@@ -46,6 +46,7 @@ def fetch(
     ] = False,
 ) -> None:
     """Download the data that the store is missing for these tickers, as one import."""
+    from steelyard.cli.progress import Watcher
     from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.engine.registry.faults import failure
     from steelyard.store import fetching
@@ -65,7 +66,8 @@ def fetch(
 
     options = ImportOptions(fix_units=fix_units, dry_run=dry_run)
     first = start.date() if start else None
-    report, failures = fetching.fetch(store, source, call, tickers, first, options)
+    with Watcher(source):
+        report, failures = fetching.fetch(store, source, call, tickers, first, options)
     print(report or "Nothing was downloaded.")
     if failures:
         raise DataError("\n".join(["The download is incomplete.", *failures]))

@@ -48,13 +48,15 @@ def open_(
     **reading: Any,
 ) -> None:
     """Create an account. Without `start`, it begins at the store's latest decision date."""
+    from steelyard.cli.progress import Watcher
     from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.paper import Account, text
 
     overrides = parse_assignments(settings or ())
-    opened = Account.open(
-        account, strategy, store, overrides, holdings=holdings, cash=cash, **reading
-    )
+    with Watcher(account.stem):
+        opened = Account.open(
+            account, strategy, store, overrides, holdings=holdings, cash=cash, **reading
+        )
     print(text.opened(opened))
 
 
@@ -75,13 +77,13 @@ def run(
 ) -> None:
     """Run the account up to the last complete day of data. It is safe to repeat."""
     from steelyard.cli.display import print_notes
-    from steelyard.cli.progress import Watcher
+    from steelyard.cli.progress import Watcher, event_log
     from steelyard.paper import Account, text
     from steelyard.paper.account import run_account
 
-    with Watcher(account.stem, verbose) as watcher:
+    with Watcher(account.stem, announce=True):
         outcome = run_account(
-            account, until, accept_gaps, threads, [watcher], watcher.screened, accept
+            account, until, accept_gaps, threads, event_log(verbose), accept=accept
         )
     print(text.ran(Account(account), outcome))
     print_notes(outcome.messages)
@@ -97,9 +99,11 @@ def status(
 ) -> None:
     """Show NAV, exposure, holdings, open orders, the next decision and the age of the data."""
     from steelyard.cli.display import print_notes, print_table
+    from steelyard.cli.progress import Watcher
     from steelyard.paper import Account, text
 
-    found = Account(account).status(backtest=backtest)
+    with Watcher(account.stem):
+        found = Account(account).status(backtest=backtest)
     if as_json:
         print(text.as_json(found))
         return

@@ -32,17 +32,19 @@ def study(
     threads: ThreadsOption = None,
 ) -> None:
     """Run a grid of backtests or solves, and test their differences. It resumes if stopped."""
+    from steelyard.cli.progress import Watcher
     from steelyard.engine.config.toml_files import parse_assignments
     from steelyard.faults import exit_code
     from steelyard.study.result import StudyInfo
 
-    def show_progress(done: int, total: int, message: str) -> None:
+    def print_progress(done: int, total: int, message: str) -> None:
         print(f"{Path(study).stem} [{done}/{total}]: {message}", file=sys.stderr)
 
     overrides = parse_assignments(settings or ())
-    result = steelyard.run_study(
-        study, store, out, overrides, scheduler, threads=threads, on_progress=show_progress
-    )
+    with Watcher(Path(study).stem):
+        result = steelyard.run_study(
+            study, store, out, overrides, scheduler, threads=threads, on_progress=print_progress
+        )
     info = StudyInfo.from_mapping(result.info)
     _print_study(result, info)
     if failures := result.failures:

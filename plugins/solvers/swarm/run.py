@@ -14,8 +14,10 @@ from steelyard.engine.records import Solution
 from steelyard.engine.registry.contracts import lower_is_better_of
 from steelyard.errors import ConflictError, PluginError
 from steelyard.plugins._shared.kernel import kernel
-from steelyard.plugins.solvers.objective import batched, formulation_of
+from steelyard.plugins.solvers.batches import Batches
+from steelyard.plugins.solvers.objective import formulation_of
 from steelyard.plugins.solvers.swarm.omega import Days, evaluate, new_days, recentre
+from steelyard.plugins.solvers.swarm.pace import Pace
 from steelyard.plugins.solvers.swarm.plan import OPERATORS, Plan
 from steelyard.plugins.solvers.swarm.repair import Rules, new_rules, repair
 from steelyard.plugins.solvers.swarm.search import propose, update
@@ -37,13 +39,7 @@ def solve(plan: Plan, problem: Problem, objective: Any, rng: np.random.Generator
     if isinstance(formulation := formulation_of(objective, problem), OmegaRatio):
         _search_omega(swarm, rules, new_days(formulation.returns, layout, len(swarm.batch)))
     else:
-        values = batched(objective, problem)
-        while swarm.clock.used < plan.budget:
-            count = propose(swarm)
-            if rules is not None:
-                repair(rules, swarm, count)
-            swarm.costs[:count] = sign * values(layout.weights(swarm.batch[:count]))
-            update(swarm, count)
+        _search_any(swarm, rules, layout, Batches(objective, problem), sign)
     weights, note = _answer(swarm, layout, polytope)
     costs = np.where(swarm.convergence <= -UNBOUNDED, -np.inf, swarm.convergence)
     details = {
@@ -53,6 +49,21 @@ def solve(plan: Plan, problem: Problem, objective: Any, rng: np.random.Generator
         "usage": swarm.usage,
     }
     return Solution(weights, note=note, details=details)
+
+
+def _search_any(
+    swarm: Swarm, rules: Rules | None, layout: Layout, values: Batches, sign: float
+) -> None:
+    with Pace(values, swarm.plan.budget) as pace:
+        while swarm.clock.used < swarm.plan.budget:
+            count = propose(swarm)
+            if rules is not None:
+                repair(rules, swarm, count)
+            if swarm.clock.used <= swarm.plan.particles:  # the kernels load in the first batch
+                pace.restart()
+            swarm.costs[:count] = sign * values(layout.weights(swarm.batch[:count]))
+            update(swarm, count)
+    values.check(layout.weights(swarm.bests[swarm.clock.leader]))
 
 
 @kernel

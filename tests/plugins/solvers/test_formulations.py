@@ -145,7 +145,7 @@ class RarePenalty(Omega):
 
 class OwnBind(Omega):
     def bind(self, problem):
-        return lambda portfolios: portfolios[:, 0]
+        return super().bind(problem)
 
 
 class LowestSharpe(Sharpe):
