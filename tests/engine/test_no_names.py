@@ -22,6 +22,7 @@ HOMONYMS = {
     "exclude",
     "factor",
     "impact",
+    "local",
     "min_position",
     "monthly",
     "open",

@@ -14,18 +14,25 @@ class Loss:
 
     Attributes:
         values: The objective.
-        unit: What its values are divided by, so that one tolerance suits any scale.
         evaluations: How many portfolios have been rated.
         has_holes: Whether any of them had no finite value.
     """
 
     def __init__(self, objective: Any, problem: Problem) -> None:
-        self.values, self.unit, self.evaluations = Batches(objective, problem), 1.0, 0
+        self.values, self._unit, self.evaluations = Batches(objective, problem), 1.0, 0
         self.has_holes = False
         self._sign = 1.0 if lower_is_better_of(objective) else -1.0
 
     def __call__(self, weights: np.ndarray) -> float:
         return float(self._of_rows(weights[None].copy())[0])
+
+    def calibrate(self, portfolios: np.ndarray) -> None:
+        """Measure losses in units of these portfolios', so that one tolerance suits any scale.
+
+        As the first batch, they also test a batch form on rows that differ by more than a step.
+        """
+        sizes = np.abs(self._of_rows(portfolios))
+        self._unit = float(sizes[np.isfinite(sizes)].max(initial=0.0)) or 1.0
 
     def slopes(self, weights: np.ndarray, stocks: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The change per unit of weight, as each of these stocks moves by its own signed step.
@@ -49,6 +56,6 @@ class Loss:
 
     def _of_rows(self, portfolios: np.ndarray) -> np.ndarray:
         self.evaluations += len(portfolios)
-        losses = self.values(portfolios).astype(float) * (self._sign / self.unit)
+        losses = self.values(portfolios).astype(float) * (self._sign / self._unit)
         self.has_holes |= not np.isfinite(losses).all()
         return np.where(np.isnan(losses), np.inf, losses)

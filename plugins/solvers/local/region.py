@@ -33,7 +33,7 @@ class Region:
         )
 
     def pieces(self, sizes: np.ndarray) -> np.ndarray:
-        return np.clip(self.polytope.box(sizes, sizes)[0], self.low, self.high)
+        return np.asarray(np.clip(self.polytope.box(sizes, sizes)[0], self.low, self.high))
 
     def weights(self, pieces: np.ndarray) -> np.ndarray:
         return self.polytope.net(self.polytope.sizes(pieces))

@@ -58,7 +58,7 @@ class Round:
         def moved(change: np.ndarray) -> np.ndarray:
             pieces = self._start.copy()
             pieces[block] += units * np.nan_to_num(change)
-            return np.clip(pieces, self._low, self._high)
+            return np.asarray(np.clip(pieces, self._low, self._high))
 
         def scaled_loss(change: np.ndarray) -> float:
             pieces = moved(change)

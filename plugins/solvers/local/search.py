@@ -46,9 +46,9 @@ def search(
 ) -> Solution:
     problem = replace(problem)  # with nothing cached, so that it shows what the objective reads
     loss, polytope = Loss(objective, problem), Polytope(problem)
-    equal = _in_proportion(polytope, np.ones(len(problem.side)))
-    value = abs(loss(equal))
-    loss.unit = value if 0 < value < np.inf else 1.0
+    tilt = np.linspace(0.1, 1, len(problem.side))
+    equal, *tilted = (_in_proportion(polytope, tilt**power) for power in (0, 1, -1))
+    loss.calibrate(np.array([equal, *tilted]))
     if "held" in vars(problem):  # the objective reads the holdings, so it may have kinks at them
         polytope = Polytope(problem, split=True)
     region = Region(polytope, np.zeros_like(polytope.caps), polytope.caps)

@@ -76,9 +76,7 @@ def test_each_kind_of_work_counts_its_steps(small_store, tmp_path, monkeypatch, 
     assert counted(steelyard.simulate, run.weights, small_store)[1] == {
         "rebalances": len(run.rebalances)
     }
-    assert list(counted(steelyard.analyse, "momentum", small_store, SMALL)[1]) == [
-        "screening dates"
-    ]
+    assert list(counted(steelyard.analyse, "momentum", small_store)[1]) == ["screening dates"]
     for name in "AB":
         (tmp_path / f"{name}.csv").write_text("date,close\n2020-01-02,10\n2020-01-03,11\n")
     store = steelyard.Store(tmp_path / "s.duckdb")

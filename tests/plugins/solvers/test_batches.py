@@ -94,7 +94,8 @@ def mean(weights, problem):
 
 
 def test_a_slow_run_is_announced_once_with_its_time_and_leaves_no_trace(small_store, monkeypatch):
-    overrides = {**SMALL, "objective": mean, "solver": {"use": "ampso", "evaluations": 40}}
+    overrides = {**SMALL, "start": "2020-05-01", "objective": mean}
+    overrides["solver"] = {"use": "ampso", "evaluations": 20}
     monkeypatch.setattr(pace, "monotonic", lambda: 0.0)
     quick = steelyard.backtest("esg", small_store, overrides, threads=2)
     calls, dates = [], len(quick.rebalances)

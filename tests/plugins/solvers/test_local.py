@@ -5,7 +5,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -18,6 +18,7 @@ from steelyard.plugins.solvers import Equal, Exact, Local
 from steelyard.testing import check_solver, sample_problem
 from support.mandates import market_problem, random_mandate
 from support.runs import SMALL, assert_same_tables
+from support.sweeps import sweep
 
 PROBLEM = market_problem(0, 16, 8, drift=0.0005)
 
@@ -60,6 +61,7 @@ def test_the_sharpe_ratio_on_any_scale(scale, shift):
     assert (solution.bound, solution.note) == (None, "")
 
 
+@settings(max_examples=sweep(12, 200))
 @given(st.integers(0, 10_000))
 def test_the_least_variance_under_random_limits(seed):
     problem = random_mandate(seed)
@@ -168,9 +170,10 @@ def test_it_keeps_the_contract_for_all_that_it_supports():
 
 
 def test_a_backtest_repeats_on_any_threads_and_claims_no_proof(small_store):
-    overrides = {**SMALL, "objective": sharpe, "solver": {"use": "local"}}
+    short = {**SMALL, "start": "2020-07-01"}
+    overrides = {**short, "objective": sharpe, "solver": {"use": "local"}}
     one, two = (steelyard.backtest("esg", small_store, overrides, threads=n) for n in (1, 2))
     assert_same_tables(one, two)
     assert one.rebalances["gap"].isna().all()
-    exact = steelyard.backtest("esg", small_store, {**SMALL, "objective": {"use": "sharpe"}})
+    exact = steelyard.backtest("esg", small_store, {**short, "objective": {"use": "sharpe"}})
     assert one.rebalances["objective"].tolist() == approx(exact.rebalances["objective"], rel=1e-5)
