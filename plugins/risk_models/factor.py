@@ -2,6 +2,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from steelyard.engine.data.view import MarketView
 from steelyard.engine.risk import RiskForecast
@@ -77,7 +78,7 @@ def _styles(view: MarketView, sample: Sample, own: np.ndarray) -> dict[str, np.n
 def _groups(view: MarketView) -> dict[str, np.ndarray]:
     groups, assets = {}, view.assets
     for column in ("sector", "country"):
-        codes, names = assets[column].factorize(sort=True)
+        codes, names = pd.factorize(assets[column].to_numpy(object), sort=True)
         for code, (name, count) in enumerate(zip(names, np.bincount(codes), strict=True)):
             if name and FEWEST_IN_GROUP <= count < len(codes):
                 groups[f"{column}: {name}"] = (codes == code) * 1.0
