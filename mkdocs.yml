@@ -47,6 +47,7 @@ nav:
       - docs/rules.md
       - docs/triggers.md
       - docs/risk.md
+      - docs/objectives.md
       - docs/execution.md
       - docs/costs.md
       - docs/attribution.md

@@ -1,6 +1,6 @@
 """The records that an objective's `formulation(problem)` returns, so that it is solved exactly.
 
-docs/optimisation.md has the rules and two examples.
+docs/objectives.md has the rules and two examples.
 """
 
 from steelyard.engine.optimization.formulations import *  # noqa: F403

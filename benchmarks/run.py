@@ -13,6 +13,7 @@ def main(names: list[str]) -> None:
     import first_run
     import index
     import large_store
+    import own_objective
     import processes
     import routines
     import steps
@@ -22,6 +23,7 @@ def main(names: list[str]) -> None:
     in_order = [steps.evaluation, steps.gap, steps.exact, steps.nmi, steps.ledger, steps.analyse]
     in_order += [
         steps.lanes,
+        own_objective.objective,
         index.index,
         processes.whole,
         processes.session,

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from collections.abc import Sequence
 from functools import partial
 
 import numba
@@ -56,14 +57,23 @@ def evaluation(data: Data) -> list[Row]:
 
 
 def gap(data: Data) -> list[Row]:
+    """The step sizes were tuned on the dates of `esg` in STOXX, and never on the later ones."""
+    return [
+        gap_row(data, "the tuning dates", "esg", {"end": END}, SEEDS),
+        gap_row(data, "later dates", "no_esg", {"start": "2021-02-01"}, SEEDS[:1]),
+    ]
+
+
+def gap_row(data: Data, dates: str, name: str, span: dict[str, str], seeds: Sequence[int]) -> Row:
     gaps = []
-    for seed in SEEDS:
-        strategy = load_strategy("esg", {"end": END, "seed": seed})
+    for seed in seeds:
+        strategy = load_strategy(name, {**span, "seed": seed})
         gaps.append(data.workspace.backtest(strategy, components_of(strategy)).rebalances["gap"])
     median, worst = np.median(gaps, axis=1).max(), np.max(gaps)
-    work = f"AMPSO's gap on {len(gaps[0])} dates, the worst of {len(SEEDS)} seeds"
+    runs = f"the worst of {len(seeds)} seeds" if len(seeds) > 1 else "one seed"
+    work = f"AMPSO's gap on {dates} ({len(gaps[0])} of `{name}`), {runs}"
     result, met = f"median {median:.3%}, worst {worst:.3%}", bool(median <= 2e-4 and worst <= 5e-3)
-    return [Row(work, "", "the exact optimum", result, "0.02%, 0.5%", met)]
+    return Row(work, "", "the exact optimum", result, "0.02%, 0.5%", met)
 
 
 def exact(data: Data) -> list[Row]:
