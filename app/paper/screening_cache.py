@@ -1,7 +1,7 @@
 """The criteria's values on past dates, kept beside an account so that a run screens only new ones.
 
 Classes can depend on every earlier date. A kept date is used only while the data up to it, the
-component and Steelyard's own code are unchanged, so deleting the file changes no result.
+component and Steelyard's own code are unchanged.
 """
 
 import hashlib

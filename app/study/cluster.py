@@ -79,11 +79,11 @@ class _Cluster:
         except PackageNotFoundError as error:
             found["The scheduler"] = error
         ours = version("steelyard")
-        for who, theirs in found.items():
+        for machine, theirs in found.items():
             if theirs != ours:
                 has = f"Steelyard {theirs}" if isinstance(theirs, str) else "no Steelyard"
                 raise ConfigError(
-                    f"{who} has {has}, and this is {ours}, so results could differ. Install "
+                    f"{machine} has {has}, and this is {ours}, so results could differ. Install "
                     f"steelyard[dask] {ours} there, and restart it."
                 )
 

@@ -101,18 +101,20 @@ def align_to(values: Any, labels: Any, absent: float = np.nan) -> np.ndarray | N
 def format_answer(answer: object) -> str:
     """What a component returned, in a few words."""
 
-    def some(values: Any) -> str:
+    def first_few(values: Any) -> str:
         return format_list(map(format_value, values[:3].tolist())) + ", ..." * (len(values) > 3)
 
     if isinstance(answer, pd.DataFrame):
         rows, columns = answer.shape
-        return f"a DataFrame of {rows} rows ({some(answer.index)}) by {columns} columns"
+        return f"a DataFrame of {rows} rows ({first_few(answer.index)}) by {columns} columns"
     if isinstance(answer, pd.Series):
         repeated = answer.index[answer.index.duplicated()].unique()
-        labels = f"repeats {some(repeated)}" if len(repeated) else f"has {some(answer.index)}"
-        return f"a Series of {len(answer)} values ({some(answer.array)}), whose index {labels}"
+        labels = (
+            f"repeats {first_few(repeated)}" if len(repeated) else f"has {first_few(answer.index)}"
+        )
+        return f"a Series of {len(answer)} values ({first_few(answer.array)}), whose index {labels}"
     if isinstance(answer, np.ndarray):
-        return f"an array of shape {answer.shape} ({some(answer.ravel())})"
+        return f"an array of shape {answer.shape} ({first_few(answer.ravel())})"
     if isinstance(answer, np.generic):
         answer = answer.item()
     if isinstance(answer, list | tuple | dict):
