@@ -89,7 +89,7 @@ class Pnl:
 
     def _totals(
         self, group_of: Callable[[_Block], np.ndarray], groups: int
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         """One row per group and leg that has an entry. Gives each row's group, and its columns."""
         seen = np.zeros(3 * groups, bool)
         sums = {name: np.zeros(len(seen)) for name in (*_MARKED, *_BOOKED)}
