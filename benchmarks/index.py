@@ -1,6 +1,7 @@
 """The enhanced index beside cvxportfolio."""
 
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,11 @@ PRECISE = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-10}  # the peer's utilities a
 
 
 def index(data: Data) -> list[Row]:
+    with warnings.catch_warnings(action="ignore"):  # pandas warns of the peer's calls, every date
+        return _compared(data)
+
+
+def _compared(data: Data) -> list[Row]:
     import peer_index as peer  # only `make bench` installs cvxportfolio
 
     strategy = load_strategy("esg_index", {"end": END, "execution.lag": 0})  # the peer has no lag

@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from steelyard.store.securities import Securities
 
@@ -45,3 +47,11 @@ class Tickers:
         names, valid = self._ids.copy(), (self._first <= day) & (day < self._after)
         names[self._stocks[valid]] = self._names[valid]
         return names, pd.Index(names, dtype="str", name="ticker")
+
+
+def positions_in(tickers: pd.Index, wanted: pd.Index) -> np.ndarray:
+    """`tickers.get_indexer(wanted)`, without turning Arrow's text into Python objects first."""
+    if not isinstance(tickers.array, pd.arrays.ArrowStringArray) or wanted.dtype != tickers.dtype:
+        return tickers.get_indexer(wanted)
+    found = pc.index_in(pa.array(wanted.array), value_set=pa.array(tickers.array))
+    return np.array(found.fill_null(-1), np.intp)

@@ -13,6 +13,7 @@ from steelyard.engine.data.attributes import in_todays_shares, months_before, to
 from steelyard.engine.data.market import Market
 from steelyard.engine.data.past import Past
 from steelyard.engine.data.price_view import PriceView
+from steelyard.engine.data.tickers import positions_in
 from steelyard.engine.records import Regime
 from steelyard.engine.risk import RiskForecast, own_copy
 from steelyard.errors import ConfigError, checks_arguments
@@ -111,7 +112,7 @@ class MarketView(PriceView):
             A view with those tickers, in that order.
         """
         names = tickers if isinstance(tickers, pd.Index) else pd.Index(list(tickers))
-        stocks = self._market.tickers.index(self._day).get_indexer(names)
+        stocks = positions_in(self._market.tickers.index(self._day), names)
         check(not (stocks < 0).any(), "tickers of the universe", names[stocks < 0].tolist())
         view = copy.copy(self)  # it shares the notes
         view._stocks, view.tickers, view._selected = stocks, names.rename("ticker"), True

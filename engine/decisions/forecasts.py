@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from steelyard.engine.data.tickers import positions_in
 from steelyard.engine.data.view import MarketView
 from steelyard.engine.events import Columns
 from steelyard.errors import DataError
@@ -20,13 +21,13 @@ class Forecasts(NamedTuple):
 def forecasts_of(view: MarketView, targets: pd.Series) -> Forecasts:
     """The benchmark counts at the targets' net exposure. An imported index has no forecast."""
     risk = view.risk()
-    if ((rows := risk.tickers.get_indexer(targets.index)) < 0).any():
+    if ((rows := positions_in(risk.tickers, targets.index)) < 0).any():
         return Forecasts()  # a kept book, with stocks that have left the universe
     weights, benchmark = np.zeros((2, len(risk.tickers)))
     weights[rows] = targets.to_numpy()
     try:
         members = view.benchmark_weights()
-        benchmark[risk.tickers.get_indexer(members.index)] = weights.sum() * members.to_numpy()
+        benchmark[positions_in(risk.tickers, members.index)] = weights.sum() * members.to_numpy()
     except DataError:
         benchmark[:] = np.nan
     exposures = risk.exposures.to_numpy()

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from steelyard.engine.data.tickers import positions_in
 from steelyard.engine.data.view import MarketView, Note, has_forecast, notes_of
 from steelyard.engine.optimization.terms import PortfolioRisk
 from steelyard.engine.records import ConvexCost
@@ -72,9 +73,9 @@ class Outlook:
     def _risk(self, tickers: pd.Index, multiple: float) -> PortfolioRisk:
         forecast = self.view.risk()
         exposures, specific = forecast.exposures.to_numpy(), forecast.specific_variance.to_numpy()
-        reference, rows = np.zeros(len(specific)), forecast.tickers.get_indexer(tickers)
+        reference, rows = np.zeros(len(specific)), positions_in(forecast.tickers, tickers)
         if multiple:
-            members = forecast.tickers.get_indexer(self.benchmark.index)
+            members = positions_in(forecast.tickers, self.benchmark.index)
             reference[members] = multiple * self.benchmark.to_numpy()
         return PortfolioRisk(
             exposures[rows],

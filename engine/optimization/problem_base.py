@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from steelyard.engine.data.tickers import positions_in
 from steelyard.engine.optimization.book import Book, BookNeeded
 from steelyard.engine.optimization.constraint import Constraint, has_leg, linear_rows, value_of
 from steelyard.engine.optimization.outlook import Outlook
@@ -62,7 +63,10 @@ class ProblemBase:
     @cached_property
     def held(self) -> np.ndarray:
         """The book's weights for these tickers, with 0 for a stock that is not held."""
-        return self.book.weights.reindex(self.tickers, fill_value=0.0).to_numpy(float)
+        weights = self.book.weights
+        held = np.append(weights.to_numpy(float), 0.0)[positions_in(weights.index, self.tickers)]
+        held.flags.writeable = False
+        return held
 
     def benchmark_multiple(self) -> float:
         """The multiple of the benchmark that a relative limit compares the book with.

@@ -3,6 +3,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steelyard.engine.data.tickers import positions_in
 from steelyard.engine.data.view import MarketView
 from steelyard.engine.optimization.problem import Problem
 from steelyard.plugins._shared.parameters import at_least, fractions
@@ -39,7 +40,7 @@ class PositionLimit:
         if self.multiple is None and self.active is None:
             return problem
         members = view.benchmark_weights()
-        rows = view.tickers.get_indexer(members.index)
+        rows = positions_in(view.tickers, members.index)
         weights = np.bincount(rows + 1, members.to_numpy(), len(view.tickers) + 1)[1:]
         if self.multiple is not None:
             problem = problem.cap(self.multiple * weights, self.multiple * weights)
