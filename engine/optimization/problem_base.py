@@ -13,6 +13,7 @@ from steelyard.engine.optimization.constraint import Constraint, has_leg, linear
 from steelyard.engine.optimization.outlook import Outlook
 from steelyard.engine.optimization.terms import PortfolioCosts, PortfolioRisk, RiskLimit
 from steelyard.engine.records import LONG, SHORT
+from steelyard.engine.registry.contracts import frozen
 from steelyard.errors import ConfigError, checks_arguments
 
 ZERO = 1e-9  # a smaller weight counts as zero. Also the tolerance of bounds and budgets
@@ -64,9 +65,8 @@ class ProblemBase:
     def held(self) -> np.ndarray:
         """The book's weights for these tickers, with 0 for a stock that is not held."""
         weights = self.book.weights
-        held = np.append(weights.to_numpy(float), 0.0)[positions_in(weights.index, self.tickers)]
-        held.flags.writeable = False
-        return held
+        rows = positions_in(weights.index, self.tickers)
+        return frozen(np.append(weights.to_numpy(float), 0.0)[rows])
 
     def benchmark_multiple(self) -> float:
         """The multiple of the benchmark that a relative limit compares the book with.
