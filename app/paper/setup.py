@@ -72,15 +72,16 @@ class Setup:
         layers = [dict(layer) for layer in self.overrides]
         return SetupRecord(self.source, layers, name, settings, files, dict(self.installed))
 
-    def changes(self, other: Strategy) -> list[str]:
+    def changes(self, other: Strategy, *, ignore_moves: bool = False) -> list[str]:
         """How another strategy differs from this one, apart from installed plugins."""
-        old, new = _flat(self.strategy.resolved), _flat(other.resolved)
+        moves = _moves(self.strategy, other) if ignore_moves else {}
+        old, new = _flat(_renamed(self.strategy.resolved, moves)), _flat(other.resolved)
         changes = [
             f"{key} was {old.get(key, 'absent')} and is {new.get(key, 'absent')}"
             for key in old | new
             if old.get(key) != new.get(key)
         ]
-        files = self.strategy.files
+        files = {moves.get(path, path): content for path, content in self.strategy.files.items()}
         return changes + [
             f"{path} was edited"
             for path in files
@@ -130,7 +131,7 @@ class Setup:
     def drift(self, account: Path) -> list[str]:
         """A warning if the strategy's files no longer say what the account recorded."""
         try:
-            changes = self.changes(load_strategy(self.source, *self.overrides))
+            changes = self.changes(load_strategy(self.source, *self.overrides), ignore_moves=True)
         except (SteelyardError, OSError) as error:
             return [
                 f"The strategy has changed and no longer loads: {error} The account keeps its "
@@ -223,6 +224,21 @@ def _anchored(value: Any, key: str = "") -> Any:
     is_path = key in ("plugins", "flows") or key.rpartition(".")[2] == "file"
     is_path |= key == "extends" and value not in shipped_names()
     return _absolute(value) if is_path and isinstance(value, str) else value
+
+
+def _moves(old: Strategy, new: Strategy) -> dict[str, str]:
+    """The new path of each file that has kept its name, and is now in another folder."""
+    gone = [path for path in old.files if path not in new.files]
+    added = [path for path in new.files if path not in old.files]
+    return {a: b for a, b in zip(gone, added, strict=False) if Path(a).name == Path(b).name}
+
+
+def _renamed(value: Any, paths: Mapping[str, str]) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _renamed(item, paths) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_renamed(item, paths) for item in value]
+    return paths.get(value, value) if isinstance(value, str) else value
 
 
 def _leaves(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -257,6 +257,16 @@ def test_a_copied_folder_reads_the_store_beside_it(tmp_path):
     assert alone.status().store == str(tmp_path / "old" / "s.duckdb")
 
 
+def test_a_copied_folder_has_a_changed_strategy_only_once_it_is_edited(tmp_path):
+    (tmp_path / "old").mkdir()
+    started(tmp_path / "old" / "s.duckdb", market()[:"2020-02-07"])
+    new = shutil.copytree(tmp_path / "old", tmp_path / "new")
+    account = Account(new / "a.duckdb")
+    assert not [text for text in account.run().warnings if "has changed" in text]
+    (new / "told.py").write_text((new / "told.py").read_text() + "# edited\n")
+    assert f"has changed: {new / 'told.py'} was edited. " in account.run().warnings[-1]
+
+
 def test_an_edit_that_a_set_hides_is_named(store):
     account = started(store, market()[:"2020-02-07"], {"screening.window": 6})
     said = paper("update", account.path)
