@@ -115,8 +115,10 @@ def _not_found(sheet: Sheet, row: int, found: dict[str, int], words: Vocabulary)
         return LayoutError(f"{sheet.source} has no column of numbers. Its columns are: {shown}.")
     if not absent or len(sheet.top) < 2:
         return LayoutError(f"{sheet.source} has no rows of data under its header ({shown}).")
+    # Columns of numbers are looked for only once the dates are found, so there may well be some.
+    named = [name for name in absent if name != "numeric" or "date" not in absent]
     return LayoutError(
-        f"{sheet.source} has no {' or '.join(absent)} column. Its columns are: {shown}. Rename "
-        f"the right {'columns' if len(absent) > 1 else 'column'}.",
+        f"{sheet.source} has no {' or '.join(named)} column. Its columns are: {shown}. Rename "
+        f"the right {'columns' if len(named) > 1 else 'column'}.",
         for_missing_columns(sheet, row, found, absent, words),
     )

@@ -315,3 +315,9 @@ def test_a_large_file_is_tried_on_a_sample_with_the_refused_row(desk):
     with pytest.raises(DataError, match="row 54323") as refusal:
         desk.load("prices", frame.to_csv(index=False))
     assert list(advice_in(refusal.value)) == ["--missing halted"]
+
+
+def test_attributes_with_unnamed_dates_are_not_said_to_lack_numbers():
+    frame = pd.DataFrame({"Ticker": ["A"], "Period End": [DAY], "Book Value": [5.0]})
+    with pytest.raises(DataError, match="has no date column"):
+        from_frames("attributes", {"a source": frame}, {}, "a source")
