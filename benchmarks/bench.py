@@ -86,7 +86,10 @@ class Data:
     @cached_property
     def problems(self) -> list[Problem]:
         """What the solver is given on each of the `esg` strategy's dates."""
-        strategy = load_strategy("esg", {"end": END})
+        return self.problems_of("esg", {"end": END})
+
+    def problems_of(self, name: str, overrides: dict[str, str]) -> list[Problem]:
+        strategy = load_strategy(name, overrides)
         with self.workspace.planner(strategy, components_of(strategy)) as planner:
             book = Book(pd.Series(dtype=float), 1e6)
             return [planner.problem(day, book) for day in planner.dates.decision_days()]

@@ -5,7 +5,6 @@ import pickle
 import subprocess
 import sys
 import warnings
-from collections.abc import Sequence
 from functools import partial
 
 import numba
@@ -57,21 +56,27 @@ def evaluation(data: Data) -> list[Row]:
 
 
 def gap(data: Data) -> list[Row]:
-    """The step sizes were tuned on the dates of `esg` in STOXX, and never on the later ones."""
-    return [
-        gap_row(data, "the tuning dates", "esg", {"end": END}, SEEDS),
-        gap_row(data, "later dates", "no_esg", {"start": "2021-02-01"}, SEEDS[:1]),
-    ]
-
-
-def gap_row(data: Data, dates: str, name: str, span: dict[str, str], seeds: Sequence[int]) -> Row:
     gaps = []
-    for seed in seeds:
-        strategy = load_strategy(name, {**span, "seed": seed})
+    for seed in SEEDS:
+        strategy = load_strategy("esg", {"end": END, "seed": seed})
         gaps.append(data.workspace.backtest(strategy, components_of(strategy)).rebalances["gap"])
-    median, worst = np.median(gaps, axis=1).max(), np.max(gaps)
-    runs = f"the worst of {len(seeds)} seeds" if len(seeds) > 1 else "one seed"
-    work = f"AMPSO's gap on {dates} ({len(gaps[0])} of `{name}`), {runs}"
+    work = f"AMPSO's gap on the {len(gaps[0])} tuning dates, the worst of {len(SEEDS)} seeds"
+    return [gap_row(work, np.median(gaps, axis=1).max(), np.max(gaps)), untuned_gap(data)]
+
+
+def untuned_gap(data: Data) -> Row:
+    """Every fifth date only: these legs are three times as large, so a search takes seconds."""
+    gaps, problems = [], data.problems_of("no_esg", {"start": "2021-02-01"})[::5]
+    for problem in problems:
+        found = Ampso()(problem, Omega(), np.random.default_rng([0, problem.date.toordinal()]))
+        assert found.bound is not None
+        gaps.append(1 - peers.omega(problem.active_returns, found.weights) / found.bound)
+    stocks = np.mean([len(problem.side) for problem in problems])
+    work = f"AMPSO's gap on {len(gaps)} later dates ({stocks:.0f} stocks on average), one seed"
+    return gap_row(work, np.median(gaps), np.max(gaps))
+
+
+def gap_row(work: str, median: float, worst: float) -> Row:
     result, met = f"median {median:.3%}, worst {worst:.3%}", bool(median <= 2e-4 and worst <= 5e-3)
     return Row(work, "", "the exact optimum", result, "0.02%, 0.5%", met)
 

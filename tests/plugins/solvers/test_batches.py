@@ -112,12 +112,12 @@ def test_a_slow_run_is_announced_once_with_its_time_and_leaves_no_trace(small_st
         assert len(caught) == 1
         return run, str(caught[0].message)
 
-    monkeypatch.setattr(pace, "monotonic", lambda: len(calls) / 100)  # 10 ms per call
+    monkeypatch.setattr(pace, "monotonic", lambda: len(calls) / 20)  # 50 ms per call
     message = slow_run(counted)[1]
     assert all(way in message for way in ('"local"', "`bind`", "`formulation`"))
     stated = message.partition(f"the {dates} rebalances will take about ")[2].split()
     assert float(stated[0]) * {"s.": 1, "min.": 60}[stated[1]] == pytest.approx(
-        len(calls) / 100, rel=0.4
+        len(calls) / 20, rel=0.4
     )
     monkeypatch.setattr(pace, "monotonic", itertools.count().__next__)
     run = slow_run(mean)[0]
