@@ -40,9 +40,10 @@ class RegimeDetector(Protocol):
 
 
 class Criterion(Protocol):
-    """For `steelyard_criteria`: gives each stock a value. Optional: `HasDirection`.
+    """For `steelyard_criteria`: gives each stock a value.
 
     A function under `steelyard.criterion` is one, and its further parameters are its settings.
+    Optional: `HasDirection` and `HasUsesOnlyView`.
     """
 
     def __call__(self, view: MarketView, /) -> Numbers:
@@ -274,6 +275,14 @@ class HasUsesWindow(Protocol):
     @property
     def uses_window(self) -> bool:
         """If False, `candidates = "all"` includes the stocks that lack a full window of prices."""
+
+
+class HasUsesOnlyView(Protocol):
+    """A criterion, a regime detector or a risk model that reads no data of its own."""
+
+    @property
+    def uses_only_view(self) -> bool:
+        """If True, a paper account keeps the criterion values that it gave on past dates."""
 
 
 class HasBatchForm(Protocol):

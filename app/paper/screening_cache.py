@@ -1,7 +1,8 @@
 """The criteria's values on past dates, kept beside an account so that a run screens only new ones.
 
 Classes can depend on every earlier date. A kept date is used only while the data up to it, the
-component and Steelyard's own code are unchanged.
+component and Steelyard's own code are unchanged. A plugin may read data that no digest covers, so
+what depends on one is kept only if the plugin says that it does not.
 """
 
 import hashlib
@@ -18,10 +19,10 @@ from steelyard import engine, plugins
 from steelyard.engine.data.market import Market
 from steelyard.engine.data.view import Note
 from steelyard.engine.records import Regime
-from steelyard.engine.registry.contracts import frozen
+from steelyard.engine.registry.contracts import frozen, optional_member
+from steelyard.engine.registry.discovery import BUILT_IN
 from steelyard.engine.registry.instances import StrategyComponents
 from steelyard.engine.screening.criteria import Column
-from steelyard.engine.screening.screener import Screener
 from steelyard.paper.history_digests import history_digests
 
 Results = dict[Any, Any]  # a screener's, by window, identity and day
@@ -32,26 +33,29 @@ class ScreeningCache:
         self, account: Path, market: Market, components: StrategyComponents, schedule: list[int]
     ) -> None:
         self._path = account.with_name(f".{account.name}.screening")
-        self._market, self._components, self._schedule = market, components, schedule
+        self._sources = [components.regime, *(criterion for criterion, _ in components.criteria)]
+        self._unwatched = [
+            one
+            for one in (*self._sources, components.risk)
+            if one.definition.origin != BUILT_IN
+            and optional_member(one.instance, "uses_only_view") is not True
+        ]
         self._digests = dict(zip(schedule, history_digests(market, schedule), strict=True))
         self._code = _code_digest()
 
     def load(self, before: int) -> Results:
         """The results that still hold, for the scheduled days before this one."""
         try:
-            kept = {key: found for key, found in self._read().items() if key[2] < before}
+            kept = self._read()
         except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile):
             return {}  # it is absent or damaged, and will be written again
-        return kept if self._still_computed(kept) else {}
+        return {key: found for key, found in kept.items() if key[2] < before and self._keeps(key)}
 
     def save(self, results: Results) -> None:
-        current = [self._components.regime, *(one for one, _ in self._components.criteria)]
         names: dict[str, int] = {}  # an identity is long, so it is written once
         rows, values = [], [np.empty(0)]
         for key, found in list(results.items()):
-            if isinstance(found, Column | Regime) and key[2] in self._digests:
-                if not any(component.identity in key[1] for component in current):
-                    continue
+            if isinstance(found, Column | Regime) and self._keeps(key):
                 row = [key[0], names.setdefault(key[1], len(names)), self._digests[key[2]]]
                 if isinstance(found, Regime):
                     rows.append([*row, vars(found)])
@@ -79,24 +83,12 @@ class ScreeningCache:
                 results[window, names[name], days[digest]] = found
         return results
 
-    def _still_computed(self, kept: Results) -> bool:
-        """A plugin may read files of its own, or be edited in place. So two dates are redone."""
-        days = sorted({key[2] for key, found in kept.items() if isinstance(found, Column)})
-        checked = {days[len(days) // 2], days[-1]} if days else set()
-        fresh = {key: found for key, found in kept.items() if key[2] not in checked}
-        window = self._market.settings.screening.window
-        screener = Screener(self._market, self._components, window, fresh, self._schedule)
-        for day in checked:
-            screener.evaluate(day)
-        redone = [key for key in kept if key[2] in checked and key in fresh]
-        return all(_same(kept[key], fresh[key]) for key in redone)
-
-
-def _same(old: Column | Regime, new: Column | Regime) -> bool:
-    if isinstance(old, Column) and isinstance(new, Column):
-        equal = np.array_equal(old.values, new.values, equal_nan=True)
-        return equal and old.lower_is_better == new.lower_is_better
-    return old == new
+    def _keeps(self, key: tuple[int, str, int]) -> bool:
+        """A result's identity includes that of every component that it depends on."""
+        _, identity, day = key
+        current = any(one.identity in identity for one in self._sources)
+        unwatched = any(one.identity in identity for one in self._unwatched)
+        return day in self._digests and current and not unwatched
 
 
 def _code_digest() -> str:

@@ -23,6 +23,7 @@ OptionalMember = Literal[
     "supports",
     "uses_objective",
     "uses_window",
+    "uses_only_view",
     "formulation",
     "bind",
     "convex",

@@ -16,11 +16,19 @@ _MARK = "_steelyard_criterion"
 
 
 @overload
-def criterion(function: Function, /, *, lower_is_better: bool | None = None) -> Function: ...
-@overload
-def criterion(*, lower_is_better: bool | None = None) -> Callable[[Function], Function]: ...
 def criterion(
-    function: Callable[..., Any] | None = None, /, *, lower_is_better: bool | None = None
+    function: Function, /, *, lower_is_better: bool | None = None, uses_only_view: bool = False
+) -> Function: ...
+@overload
+def criterion(
+    *, lower_is_better: bool | None = None, uses_only_view: bool = False
+) -> Callable[[Function], Function]: ...
+def criterion(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    lower_is_better: bool | None = None,
+    uses_only_view: bool = False,
 ) -> Callable[..., Any]:
     """Make a function of the view a criterion. In a plugin file, this also registers it by name.
 
@@ -28,12 +36,14 @@ def criterion(
         function: It takes the view, and returns one number per ticker. Its other parameters are
             the criterion's settings. A class works too.
         lower_is_better: Whether low values are preferred. By default high ones are.
+        uses_only_view: Whether its values depend only on the view and its settings. A paper
+            account then keeps its past values, instead of computing them at every rebalance.
 
     Returns:
         A function that is called like the original.
     """
     if function is None:
-        return partial(criterion, lower_is_better=lower_is_better)
+        return partial(criterion, lower_is_better=lower_is_better, uses_only_view=uses_only_view)
     if not callable(function):
         raise ConfigError(
             f"steelyard.criterion takes a function, not a {type(function).__name__}. Write "
@@ -43,6 +53,8 @@ def criterion(
     setattr(marked, _MARK, True)
     if lower_is_better is not None:
         cast(Any, marked).lower_is_better = lower_is_better
+    if uses_only_view:
+        cast(Any, marked).uses_only_view = True
     return marked
 
 

@@ -90,8 +90,8 @@ def survivorship(data: CheckedData) -> Iterator[Finding]:
         few = f"Only {gone.sum()} in {len(gone)} of the store's stocks stop trading"
         message = (
             f"{few if gone.any() else 'No stock in the store ever stops trading'}, so it probably "
-            "holds only survivors, which flatters every return. Import dated index members and the "
-            "stocks that left, and set universe.members."
+            "holds only survivors, which flatters every return. Import the prices of the stocks "
+            "that have left, and limit the universe to dated index members."
         )
         yield Finding("survivorship_bias", message)
 

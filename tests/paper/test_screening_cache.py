@@ -11,6 +11,7 @@ from steelyard.engine.config.strategy import load_strategy
 from steelyard.engine.data.market import Market
 from steelyard.paper import Account
 from steelyard.paper.history_digests import history_digests
+from steelyard.plugins.criteria.momentum import Momentum
 from steelyard.synthetic import synthetic_tables
 from support.accounts import add, add_actions, between
 
@@ -22,19 +23,30 @@ import steelyard
 HERE = Path({folder!r})
 
 
-@steelyard.criterion
+@steelyard.criterion(uses_only_view=True)
 def own(view):
     with (HERE / "calls.txt").open("a") as log:
         print(view.date.date(), file=log)
-    return view.returns(20).sum() * float((HERE / "scale.txt").read_text()) + view.esg(1).iloc[0]
+    return view.returns(20).sum() * 100 + view.esg(1).iloc[0]
+
+
+@steelyard.criterion(uses_only_view=True)
+def learned(view):
+    return view.criteria()["own"] * view.past(3)["forward_return"].mean()
 
 
 @steelyard.criterion
-def learned(view):
-    return view.criteria()["own"] * view.past(3)["forward_return"].mean()
+def outside(view):
+    scale = float((HERE / "april.txt").read_text()) if view.date.month == 4 else 1
+    return view.returns(10).sum() * scale
+
+
+@steelyard.criterion(uses_only_view=True)
+def derived(view):
+    return view.criteria()["outside"] ** 2
 """
 SETTINGS = {
-    "criteria": {"momentum": False, "own": {}, "learned": {}},
+    "criteria": {"momentum": False, "own": {}, "learned": {}, "outside": {}, "derived": {}},
     "screening": {"window": 20, "warmup": 2},
     "regime": "constant",
     "weighting": "equal",
@@ -87,16 +99,16 @@ def damage(folder):
 @pytest.mark.parametrize(
     ("change", "months"),
     [
-        (lambda folder: None, [6, 10, 11]),  # two kept dates are checked
-        (lambda folder: (folder / "scale.txt").write_text("900"), range(1, 12)),
-        (revise_july, [4, *range(6, 12)]),
+        (lambda folder: None, [11]),
+        (lambda folder: (folder / "april.txt").write_text("9"), [11]),
+        (revise_july, range(7, 12)),
         (damage, range(1, 12)),
         (lambda folder: (folder / ".a.duckdb.screening").write_bytes(b"PK"), range(1, 12)),
     ],
 )
 def test_only_what_has_changed_is_screened_again(change, months, october, november, tmp_path):
     (tmp_path / "p.py").write_text(PLUGIN.format(folder=str(tmp_path)))
-    (tmp_path / "scale.txt").write_text("100")
+    (tmp_path / "april.txt").write_text("1")
     store = shutil.copy(october, tmp_path / "s.duckdb")
     settings = SETTINGS | {"plugins": [str(tmp_path / "p.py")]}
     account = Account.open(tmp_path / "a.duckdb", "momentum", store, settings)
@@ -114,6 +126,18 @@ def test_only_what_has_changed_is_screened_again(change, months, october, novemb
         pd.testing.assert_frame_equal(
             found.reset_index(drop=True), expected.reset_index(drop=True), check_exact=True
         )
+
+
+def test_built_in_criteria_are_kept_without_being_marked(october, november, tmp_path, monkeypatch):
+    store = shutil.copy(october, tmp_path / "s.duckdb")
+    settings = SETTINGS | {"criteria": {"momentum": {"months": 1}}}
+    account = Account.open(tmp_path / "a.duckdb", "momentum", store, settings)
+    account.run()
+    shutil.copy(november, store)
+    dates, compute = [], Momentum.__call__
+    monkeypatch.setattr(Momentum, "__call__", lambda m, v: dates.append(v.date) or compute(m, v))
+    account.run()
+    assert [date for date in dates if date.month > 3] == [pd.Timestamp(END)]
 
 
 def digests(path, **settings):
