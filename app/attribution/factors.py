@@ -22,8 +22,9 @@ def by_factor(timeline: Timeline, forecaster: Callable[[int], Forecast]) -> Sour
         return {}
     cuts, active = timeline.cuts, timeline.held
     others = {"cash": timeline.interest, "costs": timeline.costs}
-    if timeline.members is not None:
-        active = active - timeline.members[0][cuts[:-1] + 1] * timeline.span_net[:, None]
+    if timeline.has_members:
+        weights, _ = timeline.members(lambda days, own: own[np.isin(days, cuts[:-1] + 1)])
+        active = active - weights * timeline.span_net[:, None]
     elif timeline.benchmark.any():  # an imported index, whose exposures are unknown
         others["benchmark"] = -timeline.net * timeline.benchmark
     returns = quotient(timeline.prices[1:], timeline.prices[:-1], 1.0) - 1

@@ -37,8 +37,8 @@ def by_group(timeline: Timeline, column: str) -> Brinson:
     at_benchmark = timeline.over_spans(timeline.benchmark_days)[:, None]
     neutral = timeline.total(held * at_benchmark, ends)
     contributions, allocation, used = earned - neutral, None, held.any(axis=0) | earned.any(axis=0)
-    if timeline.members is not None:
-        weights, gains = map(grouped, timeline.members)
+    if timeline.has_members:
+        weights, gains = timeline.members(lambda _, own: grouped(own))
         returns = timeline.over_spans(quotient(gains, weights, timeline.benchmark_days[:, None]))
         own = timeline.net[:, None] * timeline.total(gains * timeline.benchmark_growth[:, None])
         start = weights[timeline.cuts[:-1] + 1] * timeline.span_net[:, None]

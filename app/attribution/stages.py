@@ -61,10 +61,12 @@ def _screening_chain(timeline: Timeline, decisions: _Decisions) -> Sources:
     long, short = (np.maximum(side * decisions.targets, 0).sum(axis=1)[:, None] for side in (1, -1))
     picked = long * _equal(classed == 2, equal) - short * _equal(classed == 3, equal)
     chain = {"eligible": timeline.net * decisions.bought_and_held(equal)}
-    if timeline.members is not None:
+    if timeline.has_members:
         # It is reweighted daily as the benchmark is, so that it differs only by who is eligible.
-        eligible = (classed > 0)[decisions.in_force(np.arange(len(timeline.days)) - 1)]
-        weight, gain = (np.einsum("ij,ij->i", eligible, daily) for daily in timeline.members)
+        eligible = classed > 0
+        weight, gain = timeline.members(
+            lambda days, own: np.einsum("ij,ij->i", eligible[decisions.in_force(days - 1)], own)
+        )
         weighted = timeline.compounded(quotient(gain, weight, timeline.benchmark_days))
         chain = {"eligible": timeline.net * weighted, "equal_weighting": chain["eligible"]}
     return chain | {"screen": decisions.bought_and_held(picked)}

@@ -1,5 +1,6 @@
 """A run and its market as aligned arrays, which every attribution starts from."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from steelyard.store.snapshot import as_days
 
 Sources = dict[str, np.ndarray]  # each source's contribution to each whole month
 _CLOSE_OUTS = ("delisting", "stale", "resumed", "reversal")  # fills that no order asked for
-_DAYS_AT_ONCE = 500  # bounds the memory beside the result
+_CELLS_AT_ONCE = 4_000_000  # days times stocks
 
 
 class Timeline:
@@ -52,6 +53,7 @@ class Timeline:
         self.benchmark_growth = self._grown(np.r_[1, np.cumprod(1 + self.benchmark_days)[:-1]])
         self.costs, self.interest = self._charges()
         self.cuts = self._cuts()
+        self._block: tuple[int, tuple[np.ndarray, np.ndarray]] | None = None
 
     def rows(self, table: pd.DataFrame) -> np.ndarray:
         """The day of each row of a table."""
@@ -132,23 +134,35 @@ class Timeline:
         return prices
 
     @cached_property
-    def members(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """By day and stock: its weight in the benchmark overnight, and that times its return.
+    def has_members(self) -> bool:
+        """False if the benchmark is an imported index, or if the run has none."""
+        benchmarked = self._nav["benchmark"].notna().any()
+        return bool(benchmarked and self.market.benchmark_sizes(slice(0, 1)) is not None)
 
-        None if the benchmark is an imported index, or if the run has none.
+    def members(self, reduce: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """By day, a summary of the benchmark's overnight weights, and one of their gains.
+
+        `reduce` takes some days, and an array with one row for each and one column per stock. The
+        days come in blocks, since a large market's are too many to hold at once.
         """
-        if self._nav["benchmark"].isna().all():
-            return None
-        market, first = self.market, self.first
-        weights, gains = np.zeros((2, len(market.ids) + 1, len(self.days)))
-        for start in range(0, len(self.days) - 1, _DAYS_AT_ONCE):
-            stop = min(start + _DAYS_AT_ONCE, len(self.days) - 1)
-            if (sizes := market.benchmark_sizes(slice(first + start, first + stop))) is None:
-                return None
-            earned = sizes * market.returns[:, first + start + 1 : first + stop + 1]
-            for whole, values in ((weights, sizes), (gains, earned)):
-                np.copyto(whole[:-1, start + 1 : stop + 1], values, where=~np.isnan(earned))
-        whole = quotient(np.ones(len(self.days)), weights.sum(axis=0))
+        count = -(-len(self.days) * len(self.market.ids) // _CELLS_AT_ONCE)
+        parts = []
+        for days in np.array_split(np.arange(len(self.days)), count):
+            if self._block is None or self._block[0] != days[0]:
+                self._block = days[0], self._weights_and_gains(days[0], days[-1] + 1)
+            parts.append([reduce(days, values) for values in self._block[1]])
+        return np.concatenate(parts, axis=1)
+
+    def _weights_and_gains(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        skip = int(start == 0)  # nothing is held into the first day
+        market, first, last = self.market, self.first + start + skip, self.first + stop
+        sizes = market.benchmark_sizes(slice(first - 1, last - 1))
+        assert sizes is not None
+        weights, gains = np.zeros((2, len(sizes) + 1, stop - start))
+        np.multiply(sizes, market.returns[:, first:last], out=gains[:-1, skip:])
+        np.copyto(weights[:-1, skip:], sizes, where=~np.isnan(gains[:-1, skip:]))
+        np.copyto(gains, 0.0, where=np.isnan(gains))
+        whole = quotient(np.ones(stop - start), weights.sum(axis=0))
         weights *= whole
         gains *= whole
         return weights.T, gains.T

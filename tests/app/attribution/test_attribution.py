@@ -280,10 +280,10 @@ def test_an_account_without_its_store_says_what_is_missing(tmp_path):
 
 
 def test_the_size_of_the_blocks_changes_no_digit(monkeypatch):
-    settings = {"costs.commission.bps": 10}
+    settings = {"costs.commission.bps": 10, "risk": "factor"}
     whole = backtest(prices(), settings)
     monkeypatch.setattr("steelyard.runs.pnl._BLOCK_ENTRIES", 70)
-    monkeypatch.setattr("steelyard.attribution.timeline._DAYS_AT_ONCE", 11)
+    monkeypatch.setattr("steelyard.attribution.timeline._CELLS_AT_ONCE", 700)
     in_blocks = backtest(prices(), settings)
     for name in ("nav", "pnl_by_leg", "pnl_by_stock", "attribution"):
         assert getattr(in_blocks, name).equals(getattr(whole, name))
