@@ -38,7 +38,7 @@ class BacktestGap:
 def backtest_gap(market: Market, built: Built, state: State, opening_cash: float) -> BacktestGap:
     """`market` ends on the account's last day."""
     start, first = replace(state, **vars(LoopState(cash=opening_cash))), market.day_of(state.first)
-    with planner_from(market, built, first, None, None) as planner:
+    with planner_from(market, built, first) as planner:
         days = planner.dates.decision_days()
 
         def nav_of(inputs: State) -> float:

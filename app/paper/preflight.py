@@ -1,6 +1,6 @@
 """Refusing, before anything is stored, a strategy or a store that an account cannot go on with."""
 
-from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,6 @@ from steelyard.attribution import require_references
 from steelyard.engine.accounting.flows import read_flows
 from steelyard.engine.config.settings import Settings
 from steelyard.engine.data.universe import assets_in
-from steelyard.engine.schedule import ScheduledDates
 from steelyard.engine.screening.screener import Screener
 from steelyard.errors import ConfigError, DataError
 from steelyard.paper.account_loop import market_to
@@ -22,10 +21,6 @@ from steelyard.paper.state import State, require_known
 from steelyard.store.snapshot import Snapshot
 
 _FIXED = ("currency", "calendar", "benchmark", "capital", "start")  # once an account has begun
-
-
-class _EnoughHistory(Exception):
-    """Ends a dry run's screening early."""
 
 
 def dry_run(setup: Setup, snapshot: Snapshot, state: State, path: Path) -> None:
@@ -43,19 +38,15 @@ def dry_run(setup: Setup, snapshot: Snapshot, state: State, path: Path) -> None:
         return
     market = market_to(snapshot, settings, first, state)
     opening_value(market, state)
-
-    def stop_once_enough(*_: int) -> None:
-        if len(planner.dates.evaluations) > settings.screening.warmup:
-            raise _EnoughHistory
-
-    with setup.built(path) as built, suppress(_EnoughHistory):
-        day = len(market.days) - 1
-        schedule = ScheduledDates(built.components.schedule, settings.calendar).days_in(market)
+    with setup.built(path) as built:
+        day, schedule = len(market.days) - 1, built.schedule.days_in(market)
         screener = Screener(market, built.components, settings.screening.window, {}, schedule)
-        # Data can run out as well as start late. Only then is every date needed, to say when.
         ran_out = isinstance(screener.evaluate(day), str)
-        planner = planner_from(market, built, day, None, None if ran_out else stop_once_enough)
-        with planner:
+        screened = (past for past in schedule if not isinstance(screener.evaluate(past), str))
+        if not ran_out and any(True for _ in islice(screened, settings.screening.warmup, None)):
+            return
+        # Data can run out as well as start late. Only then is every date needed, to say when.
+        with planner_from(market, built, day) as planner:
             planner.dates.decision_days()  # it says what history is lacking
             if ran_out:
                 raise planner.dates.undecidable(day)

@@ -1,7 +1,7 @@
 """One `paper run`: resume the loop, and commit whole days."""
 
 import datetime
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -69,12 +69,11 @@ def planner_from(
     market: Market,
     built: Built,
     day: int,
-    threads: int | None,
-    on_screened: Callable[[int, int], None] | None,
+    threads: int | None = None,
     results: Results | None = None,
 ) -> Planner:
     settings = market.settings.model_copy(update={"start": market.days[day].item()})
-    return Planner(market, built.components, settings, threads, results, on_screened)
+    return Planner(market, built.components, settings, threads, results)
 
 
 def resume(
@@ -213,7 +212,7 @@ class Runner(Supervisor):
         market, path = self._market, self._repository.file.path
         kept = ScreeningCache(path, market, built.components, built.schedule.days_in(market))
         results = kept.load(before=first)
-        planner = planner_from(market, built, first, self._threads, None, results)
+        planner = planner_from(market, built, first, self._threads, results)
         with planner:
             kept.save(results)
             yield planner

@@ -1,7 +1,7 @@
 """A strategy's decisions over time, worked out ahead of the loop on a pool of threads."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from itertools import islice
@@ -38,7 +38,6 @@ class Planner:
         settings: Settings,
         threads: int | None = None,
         memo: dict[Any, Any] | None = None,
-        on_screened: Callable[[int, int], None] | None = None,
     ) -> None:
         self.market, self.settings = market, settings
         days = ScheduledDates(components.schedule, settings.calendar).days_in(market)
@@ -46,7 +45,7 @@ class Planner:
         self.screener = Screener(market, components, window, memo, days)
         self._rebalancer = Rebalancer(market, components, settings, self.screener.forecaster)
         self.forecaster = self.screener.forecaster
-        self._threads, self._on_screened = threads, on_screened
+        self._threads = threads
         self._ahead: dict[int, Future[Solved | Posed | Screened]] = {}
         self._waiting: Iterator[int] = iter(())
         self._buffered: dict[int, Screened] = {}
@@ -59,13 +58,11 @@ class Planner:
             # From the store's first date whatever the start, since classes depend on history.
             evaluated = self._pool.map(self.screener.evaluate, dates.schedule)
             found = counted("screening dates", evaluated, len(dates.schedule))
-            for done, (day, outcome) in enumerate(zip(dates.schedule, found, strict=True), 1):
+            for day, outcome in zip(dates.schedule, found, strict=True):
                 if isinstance(outcome, str):
                     dates.skipped[day] = outcome
                 else:
                     dates.evaluations[day] = outcome
-                if self._on_screened:
-                    self._on_screened(done, len(dates.schedule))
             if share := self.settings.screening.buffer:
                 unbuffered = self._pool.map(self._classified, dates.evaluations)
                 self._buffered = {one.evaluation.day: one for one in with_buffer(unbuffered, share)}

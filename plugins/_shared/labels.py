@@ -14,8 +14,7 @@ def by_criterion(given: Mapping[str, Any], matrix: DecisionMatrix, key: str) -> 
     for label in given:
         if label not in matrix.criteria:
             raise ConfigError(
-                f"{key}: {label!r} is not a criterion that is weighed. "
-                f"{suggest(label, matrix.criteria)}"
+                f"{key}: {label!r} is not a scored criterion. {suggest(label, matrix.criteria)}"
             )
     if missing := [label for label in matrix.criteria if label not in given]:
         raise ConfigError(

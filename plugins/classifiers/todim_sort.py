@@ -79,7 +79,7 @@ class TodimSort(Todim):
         if len(stack) < self.min_history:
             note = (
                 f"With fewer than {self.min_history} earlier {phase} dates to learn from, the "
-                "boundaries between the classes also rest on this date's own stocks."
+                "boundaries between the classes also use this date's own stocks."
             )
             stack.append(matrix)
         return hazen_percentiles(stack, self.percentiles), note

@@ -32,7 +32,7 @@ def formulation_of(objective: Any, problem: Problem) -> Formulation | None:
     Raises:
         PluginError: The objective's own class gives a formulation that is wrong.
     """
-    # A formulation is out of date below a class that defines the objective's values again.
+    # A formulation is ignored if a subclass redefines the objective's values.
     levels = [getattr(owner, "__dict__", {}) for owner in (objective, *type(objective).__mro__)]
     nearest = next(v for v in levels if v.keys() & {"formulation", "__call__", "bind", "_batch"})
     if not callable(getattr(objective, "formulation", None)) or "formulation" not in nearest:

@@ -13,7 +13,7 @@ class Fixed:
     """Your own weights, by criterion label. They are scaled to sum to 1.
 
     Attributes:
-        weights: A weight of 0 or more for each criterion that is weighed.
+        weights: A weight of 0 or more for each scored criterion.
     """
 
     weights: Mapping[str, float]

@@ -67,7 +67,7 @@ def optimise(problem: Problem, objective: Any, choose_names: ChooseNames) -> Sol
     if best is not None:
         weights = polytope.weights(best.sizes)
     elif relaxed is not None:
-        raise Unsolved("The search found no names that suit this objective")
+        raise Unsolved("The search found no set of stocks that suits this objective")
     elif not isinstance(formulation, formulations.Ratio) and isinstance(programme, Conic):
         raise Unsolved("The limits leave almost no room")
     elif (vertex := best_vertex(polytope, formulation)) is not None:
@@ -86,8 +86,9 @@ def _gap_note(value: float, bound: float) -> str:
     if abs(bound - value) <= LARGE_GAP * abs(bound):
         return ""
     return (
-        f"The search for names is not proven to be near the optimum: the objective is {value:.4g}, "
-        f"and the bound on it is {bound:.4g}. Part of that gap is the price of the limits on names"
+        f"The chosen stocks are not proven to be near the optimum: the objective is {value:.4g}, "
+        f"and the bound on it is {bound:.4g}. Part of that gap is caused by the limits on the "
+        "number and the minimum size of positions"
     )
 
 
