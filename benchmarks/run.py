@@ -48,13 +48,15 @@ def main(names: list[str]) -> None:
         data = Data(Path(folder))
         for name in names or benchmarks:
             print(name, flush=True)
-            rows += benchmarks[name](data)
+            for row in benchmarks[name](data):
+                met = {True: "yes", False: "no", None: ""}[row.met]
+                cells = [row.work, row.ours, row.peer, row.result, row.target, met]
+                rows.append(f"| {' | '.join(cells)} |")
+                print(" ", rows[-1], flush=True)  # now too, in case a later check fails
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     print(f"\nOn {data.name}; {machine}.\n")
     print("| work | Steelyard | peer | result | target | met |\n|---|---|---|---|---|---|")
-    for row in rows:
-        met = {True: "yes", False: "no", None: ""}[row.met]
-        print("|", " | ".join([row.work, row.ours, row.peer, row.result, row.target, met]), "|")
+    print(*rows, sep="\n")
 
 
 if __name__ == "__main__":

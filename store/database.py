@@ -5,7 +5,7 @@ import re
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -131,7 +131,10 @@ def _open(path: Path, form: Format, write: bool) -> Connection:
             try:
                 # An absolute path, since DuckDB gives names such as ":memory:" a meaning.
                 db = duckdb.connect(str(path.absolute()), read_only=read_only, config=config)
-                return db.execute("SET enable_progress_bar = false")  # it is on in notebooks
+                # DuckDB's own bar is on in notebooks. Without ipywidgets it is off, and fixed.
+                with suppress(duckdb.InvalidInputException):
+                    db.execute("SET enable_progress_bar = false")
+                return db
             except duckdb.Error as error:
                 holder = next((name for sign, name in _HOLDERS.items() if sign in str(error)), None)
                 if holder is None:

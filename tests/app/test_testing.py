@@ -36,6 +36,7 @@ PARAMETERS = {
     "triggers.drawdown": {"max": 0.05},
     "triggers.drift": {"max": 0.05},
     "triggers.stop_loss": {"loss": 0.1},
+    "solvers.local": {"starts": 1, "rounds": 2},
     "fills.open": {"participation": 0.1},
     "schedules.dates": {"file": str(Path(__file__).parents[2] / "examples/dates.csv")},
     "costs.commission": {"bps": 10},

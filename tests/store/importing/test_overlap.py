@@ -64,4 +64,4 @@ def test_the_last_weeks_give_the_same_import_as_all_of_history(tmp_path, monkeyp
     ratios = first["adj_close"] / first["close"]
     assert ratios[["plain", "restated", "alias"]].tolist() == pytest.approx([0.9, 0.873, 0.873])
     assert "on some days and not on others for partial" in report
-    assert "on a new basis for resumed" in report
+    assert "re-adjusted for resumed, and no day overlaps" in report
