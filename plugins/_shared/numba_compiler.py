@@ -54,6 +54,15 @@ class _Translator(Compiler):
 class _Optimised(JITCodeLibrary):
     """LLVM code for callers to link, with no machine code."""
 
+    def add_ir_module(self, ir_module: Any) -> None:
+        # Vectors are spilled to the stack. Unaligned, one may span two pages, and a search that
+        # happens to start at that depth of the stack takes twice as long.
+        for function in ir_module.functions:
+            if not function.is_declaration:
+                function.attributes.alignstack = 64
+                function.attributes.add("nounwind")  # llvmlite omits an otherwise empty set
+        super().add_ir_module(ir_module)
+
     def _finalize_final_module(self) -> None:
         self._finalized = True
 
