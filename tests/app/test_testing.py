@@ -11,6 +11,7 @@ from steelyard.engine.registry.hookspecs import HOOKS
 from steelyard.engine.registry.instances import build
 from steelyard.errors import DataError
 from steelyard.plugins import load_registry
+from steelyard.plugins.objectives import Sharpe
 
 # Parameters for the built-ins that need some, or that would be slow with their defaults.
 PARAMETERS = {
@@ -58,7 +59,8 @@ def test_the_built_ins_keep_their_contracts(component):
     key = f"{component.hook}.{component.name}"
     given = {"evaluations": 100} if "pso" in component.name else PARAMETERS.get(key, {})
     check = getattr(testing, f"check_{HOOKS[component.hook]}".replace(" ", "_"))
-    check(build(component, given, key, {}).instance)
+    smooth = [Sharpe()] * (key == "solvers.local")  # Omega's kinks would make it slow
+    check(build(component, given, key, {}).instance, *smooth)
 
 
 @dataclass
