@@ -12,7 +12,7 @@ from steelyard.attribution import require_references, with_attribution
 from steelyard.engine.accounting.flows import read_flows
 from steelyard.engine.config.settings import Settings
 from steelyard.engine.config.strategy import Strategy
-from steelyard.engine.data.market import MARKET_KEYS, Market
+from steelyard.engine.data.market import Market, market_key
 from steelyard.engine.data.span import span_caveats
 from steelyard.engine.data.view import Note
 from steelyard.engine.decisions.planner import Planner
@@ -43,7 +43,7 @@ class Workspace:
 
     def market(self, settings: Settings) -> tuple[Market, dict[Any, Any]]:
         """The market for these settings, and the screening's results on it."""
-        key = settings.model_dump_json(include=MARKET_KEYS)
+        key = market_key(settings)
         if key not in self._markets:
             if len(self._markets) > 1:  # a market is large, and a grid may ask for many
                 del self._markets[next(iter(self._markets))]

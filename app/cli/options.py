@@ -25,3 +25,7 @@ ThreadsOption = Annotated[
 VerboseOption = Annotated[
     bool, typer.Option("--verbose", help="Log each decision and note to standard error.")
 ]
+FixUnitsOption = Annotated[
+    bool,
+    typer.Option("--fix-units", help="Convert each stock's prices to the unit of its first price."),
+]

@@ -9,7 +9,7 @@ from typing import Any
 
 from steelyard import __version__
 from steelyard.engine.config.strategy import Strategy
-from steelyard.engine.data.market import MARKET_KEYS
+from steelyard.engine.data.market import market_key
 from steelyard.engine.registry.instances import StrategyComponents
 from steelyard.errors import ConfigError
 from steelyard.faults import describe_error
@@ -45,7 +45,7 @@ class Task(ABC):
     @property
     def market(self) -> str:
         """Tasks that agree on this share their data and their screening."""
-        return self.strategy.settings.model_dump_json(include=MARKET_KEYS)
+        return market_key(self.strategy.settings)
 
     @property
     def has_plugins(self) -> bool:

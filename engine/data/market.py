@@ -33,6 +33,11 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 MARKET_KEYS = {"currency", "calendar", "benchmark", "end", "universe", "esg_provider", "as_of"}
 
 
+def market_key(settings: Settings) -> str:
+    """Equal for the runs that can share a Market."""
+    return settings.model_dump_json(include=MARKET_KEYS)
+
+
 def _once(method: Method) -> Method:
     """Cache a method's result. Dates are screened in threads, and only one should build it."""
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from steelyard.cli import reading_options as reading
-from steelyard.cli.options import StoreOption
+from steelyard.cli.options import FixUnitsOption, StoreOption
 from steelyard.errors import ConfigError
 
 app = typer.Typer()
@@ -62,12 +62,7 @@ def import_(
             "--split-adjusted", help="The prices and dividends are already split-adjusted."
         ),
     ] = False,
-    fix_units: Annotated[
-        bool,
-        typer.Option(
-            "--fix-units", help="Convert each stock's prices to the unit of its first price."
-        ),
-    ] = False,
+    fix_units: FixUnitsOption = False,
     synthetic: Annotated[
         bool, typer.Option("--synthetic", help="Label the data as synthetic.")
     ] = False,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from steelyard.cli.options import SetOption, StoreOption
+from steelyard.cli.options import FixUnitsOption, SetOption, StoreOption
 from steelyard.errors import ConfigError, DataError, SteelyardError, suggest
 
 if TYPE_CHECKING:
@@ -35,12 +35,7 @@ def fetch(
             metavar="FILE", help="A plugin file with a source. You can repeat this option."
         ),
     ] = None,
-    fix_units: Annotated[
-        bool,
-        typer.Option(
-            "--fix-units", help="Convert each stock's prices to the unit of its first price."
-        ),
-    ] = False,
+    fix_units: FixUnitsOption = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Download and report, but store nothing.")
     ] = False,
